@@ -1,0 +1,1 @@
+"""Marginal distributions and the dependence between them."""

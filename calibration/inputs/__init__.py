@@ -1,0 +1,1 @@
+"""The only code that parses files: cells, numbers, dates, calendars and units."""

@@ -1,0 +1,1 @@
+"""The parameter set, its file format and its presets."""
