@@ -104,4 +104,6 @@ def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
 def require_count(name: str, value: object, least: int = 0) -> None:
     """Refuse an argument that is not a whole number of at least `least`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
-        raise InputError(f"{value!r} cannot be used.", where=name, fix=f"Give a whole number from {least} up.")
+        raise InputError(
+            f"{value!r} cannot be used.", where=name, fix=f"Give a whole number from {least} up."
+        )

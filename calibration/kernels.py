@@ -37,14 +37,15 @@ def vector_kernel(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder()
-    before = numba.config.CACHE_DIR
+    config: Any = numba.config
+    before = config.CACHE_DIR
     if folder is not None:
-        numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__))
+        config.CACHE_DIR = str(folder / _fingerprint(function.__module__))
     try:
         compiler = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", **options)
         return cast(Function, compiler(function))
     finally:
-        numba.config.CACHE_DIR = before
+        config.CACHE_DIR = before
 
 
 @functools.cache

@@ -35,7 +35,9 @@ def nearest_correlation(matrix: np.ndarray, floor: float = 1e-6) -> np.ndarray:
         value = 0.5 * np.sum(squares.sum(axis=0) ** 2) - (1 - floor) * multipliers.sum()
         return value, squares.sum(axis=1) - (1 - floor)
 
-    best = minimize(dual, np.zeros(len(matrix)), jac=True, method="L-BFGS-B", options={"gtol": 1e-9, "ftol": 1e-15})
+    best = minimize(
+        dual, np.zeros(len(matrix)), jac=True, method="L-BFGS-B", options={"gtol": 1e-9, "ftol": 1e-15}
+    )
     root = positive_part(best.x)
     return unit_diagonal(root @ root.T + floor * np.eye(len(matrix)))
 
@@ -45,4 +47,6 @@ def tail_dependence(correlation: Any, dof: float) -> Any:
     if np.isinf(dof):
         return (correlation >= 1) * 1.0
     with np.errstate(divide="ignore"):
-        return 2 * stdtr(dof + 1, -np.sqrt((dof + 1) * np.divide(np.maximum(1 - correlation, 0), 1 + correlation)))
+        return 2 * stdtr(
+            dof + 1, -np.sqrt((dof + 1) * np.divide(np.maximum(1 - correlation, 0), 1 + correlation))
+        )

@@ -1,4 +1,4 @@
-"""The generalised Pareto law for excesses over a threshold: P(Y > y) = (1 + shape * y / scale)**(-1 / shape)."""
+"""The generalised Pareto law of excesses: P(Y > y) = (1 + shape * y / scale)**(-1 / shape)."""
 
 from __future__ import annotations
 
@@ -42,6 +42,8 @@ def fit_gpd(excess: np.ndarray) -> tuple[float, float]:
     grid = np.concatenate([np.linspace(-12, 8, 41), np.linspace(9, 60, 18)])
     best = int(np.argmin([profile(point)[0] for point in grid]))
     cell = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    found = minimize_scalar(lambda point: profile(point)[0], bounds=cell, method="bounded", options={"xatol": 1e-10})
+    found = minimize_scalar(
+        lambda point: profile(point)[0], bounds=cell, method="bounded", options={"xatol": 1e-10}
+    )
     _, shape, scale = profile(found.x)
     return float(shape), float(scale * largest)

@@ -62,12 +62,18 @@ class MarginalFit(Result):
         lower, upper = self.lower, self.upper
         result = np.interp(values, self.middle, self.knots)
         below, above = values < lower.mass, 1 - values < upper.mass
-        result[below] = lower.threshold - inverse_survival(values[below] / lower.mass, lower.shape, lower.scale)
-        result[above] = upper.threshold + inverse_survival((1 - values[above]) / upper.mass, upper.shape, upper.scale)
+        result[below] = lower.threshold - inverse_survival(
+            values[below] / lower.mass, lower.shape, lower.scale
+        )
+        result[above] = upper.threshold + inverse_survival(
+            (1 - values[above]) / upper.mass, upper.shape, upper.scale
+        )
         return _shaped_like(probability, result)
 
     def summary(self) -> pd.DataFrame:
-        return pd.DataFrame([asdict(self.lower), asdict(self.upper)], pd.Index(["lower", "upper"], name="tail"))
+        return pd.DataFrame(
+            [asdict(self.lower), asdict(self.upper)], pd.Index(["lower", "upper"], name="tail")
+        )
 
 
 def fit_marginal(x: Any, tail_fraction: float = 0.1) -> MarginalFit:
@@ -77,28 +83,43 @@ def fit_marginal(x: Any, tail_fraction: float = 0.1) -> MarginalFit:
     excesses, or fewer than 5 distinct ones, is taken to be exponential, with a finding.
     """
     if not 0 < tail_fraction < 0.5:
-        raise InputError(f"{tail_fraction} cannot be used.", where="tail_fraction", fix="Give a share between 0 and 0.5.")
+        raise InputError(
+            f"{tail_fraction} cannot be used.", where="tail_fraction", fix="Give a share between 0 and 0.5."
+        )
     values = observed(x)
     low, high = np.quantile(values, [tail_fraction, 1 - tail_fraction])
     if high - low <= 1e-12 * max(abs(low), abs(high)):
-        what = f"At least {1 - 2 * tail_fraction:.0%} of the values are {low:.6g}, so they have no distribution to fit."
+        what = (
+            f"At least {1 - 2 * tail_fraction:.0%} of the values are {low:.6g}, so they have no "
+            "distribution to fit."
+        )
         raise InputError(what, where="x", fix="Leave out constant and stale series.")
     findings: list[Finding] = []
     lower = _tail(low - values[values < low], low, high - low, len(values), tail_fraction, "lower", findings)
-    upper = _tail(values[values > high] - high, high, high - low, len(values), tail_fraction, "upper", findings)
+    upper = _tail(
+        values[values > high] - high, high, high - low, len(values), tail_fraction, "upper", findings
+    )
     rise = _kernel_rise(values, np.linspace(low, high, _KNOTS))
-    return MarginalFit(lower, upper, lower.mass + (1 - lower.mass - upper.mass) * rise, findings=tuple(findings))
+    return MarginalFit(
+        lower, upper, lower.mass + (1 - lower.mass - upper.mass) * rise, findings=tuple(findings)
+    )
 
 
 def observed(x: Any) -> np.ndarray:
     """The values of `x` that are not NaN, sorted, so that their order cannot matter."""
     try:
-        values = x.to_numpy(dtype=float, na_value=np.nan) if hasattr(x, "to_numpy") else np.asarray(x, dtype=float)
+        values = (
+            x.to_numpy(dtype=float, na_value=np.nan) if hasattr(x, "to_numpy") else np.asarray(x, dtype=float)
+        )
     except (TypeError, ValueError):
-        raise InputError("Some values are not numbers.", where="x", fix="Give numbers, and NaN where none was observed.") from None
+        raise InputError(
+            "Some values are not numbers.", where="x", fix="Give numbers, and NaN where none was observed."
+        ) from None
     values = np.sort(values[~np.isnan(values)], axis=None)
     if np.isinf(values).any():
-        raise InputError("Some values are infinite.", where="x", fix="Make them NaN if they were not observed.")
+        raise InputError(
+            "Some values are infinite.", where="x", fix="Make them NaN if they were not observed."
+        )
     if len(values) < MIN_OBSERVATIONS:
         what = f"The sample is too short: {len(values)} values, and {MIN_OBSERVATIONS} are needed."
         raise InputError(what, where="x", fix="Add history.")
@@ -106,19 +127,33 @@ def observed(x: Any) -> np.ndarray:
 
 
 def _tail(
-    excess: np.ndarray, threshold: float, width: float, total: int, fraction: float, side: str, findings: list[Finding]
+    excess: np.ndarray,
+    threshold: float,
+    width: float,
+    total: int,
+    fraction: float,
+    side: str,
+    findings: list[Finding],
 ) -> Tail:
     count, place = len(excess), f"{side} tail"
     # Values tied at the threshold are not in the tail, and then it holds less than was asked for.
     mass = fraction if count >= fraction * (total - 1) - 1 else max(count, 0.5) / total
     distinct = len(np.unique(excess))
     if count < _MIN_EXCESSES or distinct < _MIN_DISTINCT:
-        what = f"{count} excesses, {distinct} of them distinct, are too few to fit a shape. The tail is taken to be exponential."
-        findings.append(Finding("tail-exponential", "warning", what, place, "Add history or raise `tail_fraction`."))
+        what = (
+            f"{count} excesses, {distinct} of them distinct, are too few to fit a shape. The tail is taken "
+            "to be exponential."
+        )
+        findings.append(
+            Finding("tail-exponential", "warning", what, place, "Add history or raise `tail_fraction`.")
+        )
         return Tail(float(threshold), 0.0, float(excess.mean() if count else width / total), mass, count)
     shape, scale = fit_gpd(excess)
     if shape == LEAST_SHAPE:
-        what = f"The shape was held at its bound of {LEAST_SHAPE}, so the tail ends soon after the most extreme observation."
+        what = (
+            f"The shape was held at its bound of {LEAST_SHAPE}, so the tail ends soon after the most "
+            "extreme observation."
+        )
         findings.append(Finding("tail-shape-bound", "warning", what, place, "Try a larger `tail_fraction`."))
     elif shape >= 1:
         what = f"The shape is {shape:.2f}. From 1 up the tail has no mean, so it has no expected shortfall."
@@ -133,7 +168,12 @@ def _kernel_rise(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
     bandwidth = 0.9 * spread * len(values) ** -0.2
     # A value more than eight bandwidths from a knot counts as wholly below or above it.
     starts, stops = np.searchsorted(values, [knots - 8 * bandwidth, knots + 8 * bandwidth])
-    below = np.array([a + ndtr((knot - values[a:b]) / bandwidth).sum() for knot, a, b in zip(knots, starts, stops, strict=True)])
+    below = np.array(
+        [
+            a + ndtr((knot - values[a:b]) / bandwidth).sum()
+            for knot, a, b in zip(knots, starts, stops, strict=True)
+        ]
+    )
     rise = (below - below[0]) / (below[-1] - below[0])
     return (1 - _EVEN_SHARE) * rise + _EVEN_SHARE * np.linspace(0, 1, len(knots))
 

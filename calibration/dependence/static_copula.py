@@ -63,7 +63,10 @@ def fit_static_copula(uniforms: pd.DataFrame, method: Method = "likelihood") -> 
         correlation = np.sin(np.pi / 2 * _pairwise(frame, "kendall", findings))
     valid = nearest_correlation(correlation, _EIGENVALUE_FLOOR)
     if method == "kendall" and valid is not correlation:
-        what = f"The pairwise correlations were no valid matrix. The repair moved them by up to {np.abs(valid - correlation).max():.4f}."
+        what = (
+            "The pairwise correlations were no valid matrix. The repair moved them by up to "
+            f"{np.abs(valid - correlation).max():.4f}."
+        )
         findings.append(Finding("correlation-repaired", "note", what))
     likelihood = _Likelihood(values, valid)
     estimate = best_dof(likelihood.maximised if method == "likelihood" else likelihood.at)
@@ -91,9 +94,13 @@ class _Likelihood:
         self.uniforms = uniforms
         self.correlation = correlation
         patterns, which = np.unique(~np.isnan(uniforms), axis=0, return_inverse=True)
-        self.groups = [(np.flatnonzero(which.ravel() == i), np.flatnonzero(seen)) for i, seen in enumerate(patterns)]
+        self.groups = [
+            (np.flatnonzero(which.ravel() == i), np.flatnonzero(seen)) for i, seen in enumerate(patterns)
+        ]
 
-    def evaluate(self, scores: np.ndarray, correlation: np.ndarray, dof: float) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(
+        self, scores: np.ndarray, correlation: np.ndarray, dof: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each row's log density, and the gradient of their sum in the correlations."""
         distance, log_determinant = np.zeros((2, len(scores)))
         gradient = np.zeros_like(correlation)
@@ -139,7 +146,13 @@ class _Likelihood:
             by_product = (by_rows - rows * np.sum(by_rows * rows, axis=1, keepdims=True)) / lengths
             return -density.mean(), -(root.T @ by_product)[free] / len(scores)
 
-        best = minimize(objective, np.eye(len(root))[free], jac=True, method="L-BFGS-B", options={"ftol": 1e-11, "gtol": 1e-6})
+        best = minimize(
+            objective,
+            np.eye(len(root))[free],
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": 1e-11, "gtol": 1e-6},
+        )
         rows, _ = rows_of(best.x)
         self.correlation = rows @ rows.T
         np.fill_diagonal(self.correlation, 1.0)
@@ -152,7 +165,11 @@ def _checked(frame: pd.DataFrame) -> pd.DataFrame:
     for name, column in frame.items():
         if (column <= 0).any() or (column >= 1).any() or column.nunique() < 2:
             what = "The values must vary, and lie strictly between 0 and 1."
-            raise InputError(what, where=f"uniforms, column '{name}'", fix="Give ranks divided by n + 1, or a cdf's values.")
+            raise InputError(
+                what,
+                where=f"uniforms, column '{name}'",
+                fix="Give ranks divided by n + 1, or a cdf's values.",
+            )
     return frame.dropna(how="all")
 
 
@@ -165,7 +182,10 @@ def _pairwise(frame: pd.DataFrame, method: str, findings: list[Finding]) -> np.n
         raise InputError(what, fix="Give series that overlap.")
     if unknown.any():
         first, second = (frame.columns[i[0]] for i in np.nonzero(unknown))
-        what = f"{unknown.sum() // 2} pairs, such as '{first}' and '{second}', hardly overlap. They take the mean correlation."
+        what = (
+            f"{unknown.sum() // 2} pairs, such as '{first}' and '{second}', hardly overlap. They take the "
+            "mean correlation."
+        )
         findings.append(Finding("pairs-without-overlap", "warning", what))
         matrix[unknown] = np.nanmean(matrix[~np.eye(len(matrix), dtype=bool)])
     return matrix

@@ -25,14 +25,23 @@ class DofEstimate:
     findings: tuple[Finding, ...]
 
 
-def log_density(scores: np.ndarray, distance: np.ndarray, log_determinant: np.ndarray | float, dof: float) -> np.ndarray:
+def log_density(
+    scores: np.ndarray, distance: np.ndarray, log_determinant: np.ndarray | float, dof: float
+) -> np.ndarray:
     """The copula's log density for each row of Student `scores`, where NaN is not observed.
 
     `distance` is x' R^-1 x and `log_determinant` is log|R|, both over the row's observed cells.
     """
     size = (~np.isnan(scores)).sum(axis=1)
-    joint = gammaln((dof + size) / 2) - gammaln(dof / 2) - log_determinant / 2 - (dof + size) / 2 * np.log1p(distance / dof)
-    margins = size * (gammaln((dof + 1) / 2) - gammaln(dof / 2)) - (dof + 1) / 2 * np.nansum(np.log1p(scores**2 / dof), axis=1)
+    joint = (
+        gammaln((dof + size) / 2)
+        - gammaln(dof / 2)
+        - log_determinant / 2
+        - (dof + size) / 2 * np.log1p(distance / dof)
+    )
+    margins = size * (gammaln((dof + 1) / 2) - gammaln(dof / 2)) - (dof + 1) / 2 * np.nansum(
+        np.log1p(scores**2 / dof), axis=1
+    )
     return joint - margins
 
 
@@ -43,13 +52,20 @@ def best_dof(loglik: Callable[[float], float]) -> DofEstimate:
     found = minimize_scalar(lambda x: -at(x), bounds=(low, high), method="bounded", options={"xatol": 1e-4}).x
     best = max((found, low, high), key=at)
     cut = at(best) - _HALF_CHI2_95
-    ends = [end if at(end) >= cut else brentq(lambda x: at(x) - cut, end, best, xtol=1e-3) for end in (low, high)]
+    ends = [
+        end if at(end) >= cut else brentq(lambda x: at(x) - cut, end, best, xtol=1e-3) for end in (low, high)
+    ]
     findings = []
     if best == high:
-        what = f"The degrees of freedom reach their bound of {DOF_RANGE[1]:g}: the data shows no tail dependence."
+        what = (
+            f"The degrees of freedom reach their bound of {DOF_RANGE[1]:g}: the data shows no tail "
+            "dependence."
+        )
         findings.append(Finding("dof-at-bound", "note", what))
     elif best == low:
         what = f"The degrees of freedom fall to their bound of {DOF_RANGE[0]:g}."
-        findings.append(Finding("dof-at-bound", "warning", what, action="Check for duplicated series and outliers."))
+        findings.append(
+            Finding("dof-at-bound", "warning", what, action="Check for duplicated series and outliers.")
+        )
     dof, lower, upper = (float(np.clip(np.exp(x), *DOF_RANGE)) for x in (best, *ends))
     return DofEstimate(dof, (lower, upper), float(at(best)), tuple(findings))

@@ -96,7 +96,10 @@ def align(series: pd.Series, to: Frequency, rule: Rule) -> tuple[pd.Series, list
     findings = []
     if not complete.all():
         left = values.index[~complete]
-        what = f"{len(left)} {to} periods are not fully covered and were left out, the first ending {left[0]:%Y-%m-%d}."
+        what = (
+            f"{len(left)} {to} periods are not fully covered and were left out, the first ending "
+            f"{left[0]:%Y-%m-%d}."
+        )
         findings.append(Finding("period-incomplete", "note", what, str(series.name or "")))
     return values[complete].rename_axis(series.index.name), findings
 
@@ -130,7 +133,9 @@ def _covered(
         reaches_end[-1] &= np.busday_count(stop + 1, end + 1) <= 1
     if end_only:
         return reaches_end
-    opening = (period_numbers(ends.unique(), to) * _MONTHS[to]).astype("datetime64[M]").astype("datetime64[D]")
+    opening = (
+        (period_numbers(ends.unique(), to) * _MONTHS[to]).astype("datetime64[M]").astype("datetime64[D]")
+    )
     from_start = periods.min().to_numpy() - opening.astype(np.int64) < slack
     longest_pause = periods.diff().fillna(0).groupby(_day_numbers(ends)).max().to_numpy()
     return reaches_end & from_start & (longest_pause <= slack + 3 * (own == "weekly"))

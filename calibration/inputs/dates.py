@@ -84,7 +84,9 @@ def _day_comes_first(texts: list[str], where: str, findings: list[Finding]) -> b
         for position, order in enumerate(("day-first", "month-first")):
             if all(pair[position] == 1 for pair in pairs):
                 what = f"Dates were read {order}, which makes each the first of a month."
-                findings.append(Finding("date-order-inferred", "note", what, where, "If not, set `date_order`."))
+                findings.append(
+                    Finding("date-order-inferred", "note", what, where, "If not, set `date_order`.")
+                )
                 return position == 0
     example = next(match[0] for match in matches if int(match[1]) != int(match[3]))
     raise InputError(
@@ -103,7 +105,9 @@ def _date(text: str, day_first: bool) -> date | None:
 
 
 def _by_digits(text: str, day_first: bool) -> date | None:
-    if match := re.fullmatch(r"(\d{4})[./-](\d\d?)[./-](\d\d?)", text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+    if match := re.fullmatch(r"(\d{4})[./-](\d\d?)[./-](\d\d?)", text) or re.fullmatch(
+        r"(\d{4})(\d\d)(\d\d)", text
+    ):
         return date(*map(int, match.groups()))
     if match := _DAY_AND_MONTH.fullmatch(text):
         day, month = (match[1], match[3]) if day_first else (match[3], match[1])
@@ -137,7 +141,9 @@ def _by_month_name(text: str) -> date | None:
     numbers = re.findall(r"\d+", text)
     if len(words) != 1 or len(words[0]) < 3 or len(numbers) not in (1, 2):
         return None
-    months = [m for m, names in enumerate(_MONTH_NAMES, 1) if any(n.startswith(words[0]) for n in names.split())]
+    months = [
+        m for m, names in enumerate(_MONTH_NAMES, 1) if any(n.startswith(words[0]) for n in names.split())
+    ]
     if len(numbers[0]) == 4:
         numbers.reverse()
     if len(months) != 1 or len(numbers[-1]) not in (2, 4) or len(numbers[0]) > 4:

@@ -91,7 +91,9 @@ def _parquet_cells(data: bytes, name: str) -> pd.DataFrame:
     try:
         frame = pd.read_parquet(io.BytesIO(data))
     except Exception as error:  # pyarrow raises many types for a damaged file
-        raise InputError(f"The Parquet file is damaged ({error}).", where=name, fix="Write it again.") from None
+        raise InputError(
+            f"The Parquet file is damaged ({error}).", where=name, fix="Write it again."
+        ) from None
     if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and frame.index.name is None:
         frame = frame.rename_axis("date")
     unnamed_numbers = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
@@ -120,7 +122,9 @@ def _workbook_rows(data: bytes, name: str, sheet: str | None) -> tuple[str, Rows
     filled = [title for title, rows in sheets.items() if rows] or wanted[:1]
     if len(filled) != 1:
         raise InputError(
-            f"The workbook has several sheets: {listing(filled)}.", where=name, fix="Set `sheet` to one of them."
+            f"The workbook has several sheets: {listing(filled)}.",
+            where=name,
+            fix="Set `sheet` to one of them.",
         )
     rows = {
         number: [cell.strip() if isinstance(cell, str) else cell for cell in row]
@@ -181,7 +185,9 @@ def _under_header(rows: Rows, name: str, header_row: int | None, findings: list[
         raise InputError("The file is empty.", where=name, fix="Give a table with a header and data.")
     top = header_row or _header_row(rows)
     if top not in rows:
-        raise InputError(f"Row {top} is empty.", where=name, fix="Set `header_row` to the row of column names.")
+        raise InputError(
+            f"Row {top} is empty.", where=name, fix="Set `header_row` to the row of column names."
+        )
     header = rows[top]
     body = [number for number in rows if number > top]
     notes = [number for number in rows if number < top]
@@ -201,7 +207,9 @@ def _under_header(rows: Rows, name: str, header_row: int | None, findings: list[
             )
     short = [number for number in body if len(rows[number]) < _reach(header)]
     if short:
-        what = f"{len(short)} rows end early, the first being row {short[0]}. Their last cells count as empty."
+        what = (
+            f"{len(short)} rows end early, the first being row {short[0]}. Their last cells count as empty."
+        )
         findings.append(Finding("rows-short", "warning", what, name, "Check that no cell was left out."))
     padded = [(rows[number] + [""] * len(header))[: len(header)] for number in body]
     cells = pd.DataFrame(padded, index=body, dtype=object)
@@ -232,7 +240,11 @@ def _header_row(rows: Rows) -> int:
         return next(iter(rows))
     width = median_low(_filled(row) for _, row in head)
     reach = median_low(_reach(row) for _, row in head)
-    spanning = (n for n, row in rows.items() if _filled(row) + (row[0] == "") >= max(width, 2) and _reach(row) >= reach)
+    spanning = (
+        n
+        for n, row in rows.items()
+        if _filled(row) + (row[0] == "") >= max(width, 2) and _reach(row) >= reach
+    )
     return next((n for n in spanning if not str(rows[n][0]).startswith("# ")), head[0][0])
 
 

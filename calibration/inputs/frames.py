@@ -18,17 +18,29 @@ from calibration.inputs.dates import parse_dates
 def numeric_frame(data: Any, name: str) -> pd.DataFrame:
     """`data` as finite floats or NaN, with unique labels, and oldest first if it has dates."""
     try:
-        frame = data.to_frame(data.name if data.name is not None else name) if isinstance(data, pd.Series) else None
+        frame = (
+            data.to_frame(data.name if data.name is not None else name)
+            if isinstance(data, pd.Series)
+            else None
+        )
         frame = pd.DataFrame(data) if frame is None else frame
     except (ValueError, TypeError):
-        raise InputError("This is not a table of numbers.", where=name, fix="Give a Series or a DataFrame.") from None
+        raise InputError(
+            "This is not a table of numbers.", where=name, fix="Give a Series or a DataFrame."
+        ) from None
     if frame.empty:
         raise InputError("There is no data.", where=name, fix="Give at least one column of numbers.")
-    if isinstance(frame.index, pd.PeriodIndex) or frame.index.inferred_type in ("date", "datetime", "datetime64"):
+    if isinstance(frame.index, pd.PeriodIndex) or frame.index.inferred_type in (
+        "date",
+        "datetime",
+        "datetime64",
+    ):
         frame = frame.set_axis(as_dates(frame.index, name)).sort_index(kind="stable")
     for axis, kind in ((frame.columns, "Column"), (frame.index, "Row")):
         if axis.has_duplicates:
-            raise InputError(f"{kind} '{axis[axis.duplicated()][0]}' appears twice.", where=name, fix="Keep one.")
+            raise InputError(
+                f"{kind} '{axis[axis.duplicated()][0]}' appears twice.", where=name, fix="Keep one."
+            )
     values = {column: as_numbers(frame[column], f"{name}, column '{column}'") for column in frame.columns}
     return pd.DataFrame(np.column_stack(list(values.values())), frame.index, frame.columns)
 
@@ -71,7 +83,9 @@ def require_columns(frame: pd.DataFrame, columns: Iterable[str], name: str) -> N
         raise InputError("This is not a table.", where=name, fix="Give a DataFrame.")
     for column in columns:
         if column not in frame.columns:
-            raise InputError(f"Column '{column}' is missing.", where=name, fix=f"Add it. {suggest(column, frame.columns)}")
+            raise InputError(
+                f"Column '{column}' is missing.", where=name, fix=f"Add it. {suggest(column, frame.columns)}"
+            )
 
 
 def long_table(frame: pd.DataFrame, name: str, labels: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
@@ -108,7 +122,9 @@ def require_unique(table: pd.DataFrame, keys: Sequence[str], name: str) -> None:
 
 
 def describe_key(key: pd.Series) -> str:
-    return ", ".join(f"{value:%Y-%m-%d}" if isinstance(value, date) else f"{name} '{value}'" for name, value in key.items())
+    return ", ".join(
+        f"{value:%Y-%m-%d}" if isinstance(value, date) else f"{name} '{value}'" for name, value in key.items()
+    )
 
 
 def frequency_of(index: pd.Index) -> Frequency | None:
@@ -124,7 +140,9 @@ def on_one_calendar(
         return pd.DataFrame(dict(series)), None, []
     if not all(dated):
         raise InputError("Some series have dates and others have none.", fix="Give all of them a date index.")
-    own = {name: infer_frequency(values.dropna().index) for name, values in series.items() if values.count() > 1}
+    own = {
+        name: infer_frequency(values.dropna().index) for name, values in series.items() if values.count() > 1
+    }
     frequency = coarsest([*own.values(), *([at_least] if at_least else [])] or ["monthly"])
     columns, findings = {}, []
     for name, values in series.items():

@@ -40,7 +40,9 @@ def locate(raw: RawTable, schema: Schema, source: Source, findings: list[Finding
         found = date_column(cells.drop(columns=list(titles.values())))
         if found is not None:
             titles["date"] = found
-            findings.append(Finding("column-inferred", "note", f"Dates were taken from column '{found}'.", raw.name))
+            findings.append(
+                Finding("column-inferred", "note", f"Dates were taken from column '{found}'.", raw.name)
+            )
     across = ("date" if dates_across else _key_across(schema, source, titles)) if wide else None
     cells = _filtered(cells, raw.name, source, titles, across)
     if "date" in titles:
@@ -59,8 +61,14 @@ def locate(raw: RawTable, schema: Schema, source: Source, findings: list[Finding
             free = [title for title in free if title in dates_across] if dates_across else free
             places = {title: {across: title} for title in free if _wanted(title, across, source)}
         if not places:
-            raise InputError("No column of values is left.", where=raw.name, fix="Check `layout` and `where`.")
-        rows = _rows_by_item(cells[item], schema, source, raw.name) if item else {_held(schema, source, raw.name): cells.index}
+            raise InputError(
+                "No column of values is left.", where=raw.name, fix="Check `layout` and `where`."
+            )
+        rows = (
+            _rows_by_item(cells[item], schema, source, raw.name)
+            if item
+            else {_held(schema, source, raw.name): cells.index}
+        )
         values = [
             Strip(name, title, cells.loc[index, title], key)
             for name, index in rows.items()
@@ -103,7 +111,9 @@ def _titles(raw: RawTable, schema: Schema, source: Source, names: list[str]) -> 
     return titles
 
 
-def _numeric_names(schema: Schema, source: Source, offered: pd.Index | list[str], labels: dict[str, str]) -> list[str]:
+def _numeric_names(
+    schema: Schema, source: Source, offered: pd.Index | list[str], labels: dict[str, str]
+) -> list[str]:
     """The schema's numeric columns. An open schema adds those in `columns`, or else all that the file has."""
     names = [column.name for column in schema.columns if column.numeric]
     if schema.others is None:
@@ -115,7 +125,9 @@ def _numeric_names(schema: Schema, source: Source, offered: pd.Index | list[str]
 
 def _key_across(schema: Schema, source: Source, titles: dict[str, str]) -> str | None:
     """The key in a wide file's titles. A table of plain series has none: each column is one series."""
-    absent = [key for key in schema.keys if key != "date" and key not in titles and key not in source.constants]
+    absent = [
+        key for key in schema.keys if key != "date" and key not in titles and key not in source.constants
+    ]
     needed = [key for key in absent if schema[key].required]
     return source.across or next(iter(needed[::-1] + absent), None)
 
@@ -147,7 +159,9 @@ def _wanted(title: str, across: str, source: Source) -> bool:
     return folded(title) in set(map(folded, kept)) - set(map(folded, source.exclude.get(across, [])))
 
 
-def _filtered(cells: pd.DataFrame, file: str, source: Source, titles: dict[str, str], across: str | None) -> pd.DataFrame:
+def _filtered(
+    cells: pd.DataFrame, file: str, source: Source, titles: dict[str, str], across: str | None
+) -> pd.DataFrame:
     """Apply `where` and `exclude`. A value that matches nothing is a mistake, and is refused."""
     keep = pd.Series(True, cells.index)
     for setting, rules in (("where", source.where), ("exclude", source.exclude)):
@@ -167,13 +181,24 @@ def _filtered(cells: pd.DataFrame, file: str, source: Source, titles: dict[str, 
 
 
 def _note_unused(
-    cells: pd.DataFrame, titles: dict[str, str], schema: Schema, source: Source, file: str, findings: list[Finding]
+    cells: pd.DataFrame,
+    titles: dict[str, str],
+    schema: Schema,
+    source: Source,
+    file: str,
+    findings: list[Finding],
 ) -> None:
     unused = [title for title in cells.columns if title not in titles.values()]
     if unused:
-        findings.append(Finding("columns-unused", "note", f"These columns are not used: {listing(unused, 12)}.", file))
+        findings.append(
+            Finding("columns-unused", "note", f"These columns are not used: {listing(unused, 12)}.", file)
+        )
     unfilled = [name for name in schema.names if name not in titles and name not in source.constants]
     for title in unused:
         for name in get_close_matches(folded(title), unfilled, n=1, cutoff=0.86):
             what = f"Column '{title}' is not used, but it looks like '{name}'."
-            findings.append(Finding("column-near-miss", "warning", what, file, f'If it is, set columns.{name} = "{title}".'))
+            findings.append(
+                Finding(
+                    "column-near-miss", "warning", what, file, f'If it is, set columns.{name} = "{title}".'
+                )
+            )

@@ -78,7 +78,9 @@ def _joined(pieces: list[Piece], keys: list[str], files: str) -> pd.DataFrame:
     whole = [piece.rows for piece in pieces if list(piece.keys) == keys]
     if not whole:
         what = f"No file has all of the keys {listing(keys)}, so the files cannot be joined."
-        raise InputError(what, where=files, fix="Add the missing key to one of them, as a column or a constant.")
+        raise InputError(
+            what, where=files, fix="Add the missing key to one of them, as a column or a constant."
+        )
     rows = pd.concat(whole).drop_duplicates(keys).sort_values(keys, kind="stable", ignore_index=True)
     frame = rows[keys].assign(**{ORIGIN: rows["file"] + ", row " + rows["row"].astype(str)})
     for name in dict.fromkeys(piece.name for piece in pieces):
@@ -93,7 +95,9 @@ def _stacked(pieces: list[Piece], files: str) -> tuple[list[str], pd.DataFrame]:
     if any(piece.keys != pieces[0].keys for piece in pieces):
         what = f"'{name}' comes from several files that have different keys."
         raise InputError(what, where=files, fix="Take it from one of them, or give them the same keys.")
-    rows = pd.concat([piece.rows for piece in pieces]).dropna(subset="value").drop_duplicates([*keys, "value"])
+    rows = (
+        pd.concat([piece.rows for piece in pieces]).dropna(subset="value").drop_duplicates([*keys, "value"])
+    )
     clash = rows[rows.duplicated(keys, keep=False)].sort_values(keys, kind="stable").iloc[:2]
     if not clash.empty:
         raise InputError(

@@ -14,7 +14,26 @@ import pandas as pd
 from calibration.errors import InputError
 
 MISSING = frozenset(
-    {"", ".", "..", "...", ":", "-", "–", "—", "na", "n/a", "n.a.", "n.a", "nd", "#n/a", "#na", "nan", "null", "none"}
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        ":",
+        "-",
+        "–",
+        "—",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nd",
+        "#n/a",
+        "#na",
+        "nan",
+        "null",
+        "none",
+    }
 )
 
 _MARKS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})

@@ -104,7 +104,9 @@ class Source(FileOptions):
             what = f"'{self.across}' cannot run across this table."
             problems.add(what, where=f"{where}.across", fix=suggest(self.across, schema.keys))
         if self.layout == "long" and (self.holds or self.across):
-            problems.add("`holds` and `across` describe a wide table.", where=where, fix='Set layout = "wide".')
+            problems.add(
+                "`holds` and `across` describe a wide table.", where=where, fix='Set layout = "wide".'
+            )
         if self.layout == "long" and (self.item is None) != (self.value is None):
             what = "`item` and `value` go together in a long table."
             problems.add(what, where=where, fix="Name the column of items and the column of values.")

@@ -42,7 +42,9 @@ def read_source(
     keys: dict[str, pd.Series] = {}
     for strip in layout.keys:
         with problems.collect():
-            keys[strip.name] = _key(strip.name, strip.cells, source, f"{raw.name}, column '{strip.title}'", findings)
+            keys[strip.name] = _key(
+                strip.name, strip.cells, source, f"{raw.name}, column '{strip.title}'", findings
+            )
     numeric = [strip.cells for strip in layout.values if schema[strip.name].numeric]
     decimal = source.decimal or decimal_mark(numeric, raw.separator)
     parsed = defaultdict(list)
@@ -56,14 +58,23 @@ def read_source(
             where=raw.name,
             fix=f"Name the file's columns in `columns`. The table takes {', '.join(schema.names)}.",
         )
-    tables = {name: _with_keys(pd.concat(parts), keys, schema, source, raw.name, findings) for name, parts in parsed.items()}
+    tables = {
+        name: _with_keys(pd.concat(parts), keys, schema, source, raw.name, findings)
+        for name, parts in parsed.items()
+    }
     present = tuple(key for key in schema.keys if key in next(iter(tables.values())))
     for rows in tables.values():
         _refuse_duplicates(rows, present, raw.name)
-    tables |= _constants(pd.concat(tables.values()).drop_duplicates(list(present) or "row"), schema, source, raw.name, findings)
+    tables |= _constants(
+        pd.concat(tables.values()).drop_duplicates(list(present) or "row"), schema, source, raw.name, findings
+    )
     titles = {strip.name: strip.title for strip in layout.values if not strip.across}
     # A row of a panel hangs together, so its columns share one frequency. Plain series each have their own.
-    shared = None if present == ("date",) or "date" not in present else infer_frequency(pd.concat(tables.values())["date"])
+    shared = (
+        None
+        if present == ("date",) or "date" not in present
+        else infer_frequency(pd.concat(tables.values())["date"])
+    )
     pieces = []
     for name, rows in tables.items():
         column = schema[name]
@@ -73,7 +84,9 @@ def read_source(
                 rows = rows.assign(value=converted(rows, column, source, where, findings))
             if "date" in present:
                 target = frequency if schema.aligned else "daily"
-                rows = _on_calendar(rows, present, shared, target, source.align.get(name, column.rule), where, findings)
+                rows = _on_calendar(
+                    rows, present, shared, target, source.align.get(name, column.rule), where, findings
+                )
             pieces.append(Piece(name, present, rows[[*present, "value", "row"]].assign(file=raw.name)))
     problems.raise_any()
     return pieces, raw
@@ -86,7 +99,9 @@ def _key(name: str, cells: pd.Series, source: Source, where: str, findings: list
         return dates
     labels = _labels(cells, where)
     if labels.isna().any():
-        raise InputError(f"'{name}' is empty.", where=f"{where}, row {labels.index[labels.isna()][0]}", fix="Fill it in.")
+        raise InputError(
+            f"'{name}' is empty.", where=f"{where}, row {labels.index[labels.isna()][0]}", fix="Fill it in."
+        )
     total = next((text for text in labels.unique() if text.casefold() in _TOTALS), None)
     if total is not None and total not in source.where.get(name, []):
         raise InputError(
@@ -120,7 +135,12 @@ def _cells(strip: Strip, column: Column, decimal: str | None, file: str) -> pd.D
 
 
 def _with_keys(
-    rows: pd.DataFrame, keys: dict[str, pd.Series], schema: Schema, source: Source, file: str, findings: list[Finding]
+    rows: pd.DataFrame,
+    keys: dict[str, pd.Series],
+    schema: Schema,
+    source: Source,
+    file: str,
+    findings: list[Finding],
 ) -> pd.DataFrame:
     """Add the keys, from their columns, from a wide file's titles, or from the study's constants."""
     rows = rows.rename_axis("row").reset_index()
@@ -129,7 +149,9 @@ def _with_keys(
             rows[name] = keys[name].loc[rows["row"]].to_numpy()
         elif name in rows or name in source.constants:
             given = rows[name].to_numpy() if name in rows else source.constants[name]
-            cells = pd.Series(given, ["of titles" if name in rows else "of constants"] * len(rows), dtype=object)
+            cells = pd.Series(
+                given, ["of titles" if name in rows else "of constants"] * len(rows), dtype=object
+            )
             rows[name] = _key(name, cells, source, file, findings).to_numpy()
     return rows
 
@@ -137,7 +159,9 @@ def _with_keys(
 def _refuse_duplicates(rows: pd.DataFrame, keys: tuple[str, ...], file: str) -> None:
     present = [key for key in keys if key in rows]
     if not present:
-        raise InputError("Nothing says what each row is about.", where=file, fix="Name the key columns in `columns`.")
+        raise InputError(
+            "Nothing says what each row is about.", where=file, fix="Name the key columns in `columns`."
+        )
     twice = rows[rows.duplicated(present, keep=False)]
     if not twice.empty:
         first = twice[(twice[present] == twice[present].iloc[0]).all(axis="columns")]
@@ -155,11 +179,20 @@ def _constants(
     for name, value in source.constants.items():
         column = schema[name]
         if column.numeric and not isinstance(value, float):
-            raise InputError(f"'{value}' is not a number.", where=f"{file}, constants.{name}", fix="Give a number.")
+            raise InputError(
+                f"'{value}' is not a number.", where=f"{file}, constants.{name}", fix="Give a number."
+            )
         if column.numeric:
             unit = source.units.get(name) or (source.money if column.kind == "money" else "")
-            what = f"'{name}' is not in the data. The study assumes {value:g}{' ' + unit if unit else ''} for every row."
-            findings.append(Finding("value-assumed", "warning", what, file, "Replace it with reported figures if you can."))
+            what = (
+                f"'{name}' is not in the data. The study assumes {value:g}{' ' + unit if unit else ''} for "
+                "every row."
+            )
+            findings.append(
+                Finding(
+                    "value-assumed", "warning", what, file, "Replace it with reported figures if you can."
+                )
+            )
         if not column.key:
             tables[name] = rows.assign(value=value if column.numeric else label(value), percent=False)
     return tables
@@ -190,7 +223,11 @@ def _on_calendar(
     latest = latest.drop_duplicates([*labels, "date"], keep="last")
     if not pd.api.types.is_float_dtype(rows["value"]):
         return latest
-    findings.append(Finding("frequency-aligned", "note", f"The {own} values were made {target} by the rule '{rule}'.", where))
+    findings.append(
+        Finding(
+            "frequency-aligned", "note", f"The {own} values were made {target} by the rule '{rule}'.", where
+        )
+    )
     parts = []
     for key, group in rows.groupby(labels, sort=False) if labels else [((), rows)]:
         with located(where):

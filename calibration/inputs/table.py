@@ -41,7 +41,9 @@ def read_table(
     raw = open_table(Path(path), options)
     for name in text:
         if name not in raw.cells.columns:
-            raise InputError(f"There is no column '{name}'.", where=raw.name, fix=suggest(name, raw.cells.columns))
+            raise InputError(
+                f"There is no column '{name}'.", where=raw.name, fix=suggest(name, raw.cells.columns)
+            )
     findings = list(raw.findings)
     cells = raw.cells
     across = date_headers(cells)
@@ -106,7 +108,9 @@ def _typed(
             with problems.collect():
                 columns[title] = parse_numbers(cells[title], decimal, f"{raw.name}, column '{title}'").values
         else:
-            columns[title] = pd.Series([label(cell) or None for cell in cells[title]], cells.index, dtype=object)
+            columns[title] = pd.Series(
+                [label(cell) or None for cell in cells[title]], cells.index, dtype=object
+            )
     problems.raise_any()
     return pd.DataFrame(columns, index=cells.index)
 
@@ -131,7 +135,11 @@ def _transposed(
     names = labels[telling].agg(", ".join, axis="columns") if telling else "row " + labels.index.astype(str)
     if not names.is_unique:
         row = names.index[names.duplicated()][0]
-        raise InputError(f"'{names[row]}' appears twice.", where=f"{raw.name}, row {row}", fix="Keep one row.")
-    dates, notes = parse_dates(pd.Series(across, index=["of titles"] * len(across)), options.date_order, raw.name)
+        raise InputError(
+            f"'{names[row]}' appears twice.", where=f"{raw.name}, row {row}", fix="Keep one row."
+        )
+    dates, notes = parse_dates(
+        pd.Series(across, index=["of titles"] * len(across)), options.date_order, raw.name
+    )
     findings += notes
     return pd.DataFrame(frame[across].to_numpy().T, pd.DatetimeIndex(dates, name="date"), list(names))

@@ -25,7 +25,9 @@ def read_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         neighbours = sorted(p.name for p in path.parent.glob("*.*")) if path.parent.is_dir() else []
         hint = suggest(path.name, neighbours) if neighbours else ""
-        raise InputError("There is no such file.", where=str(path), fix=f"Check the path. {hint}".strip()) from None
+        raise InputError(
+            "There is no such file.", where=str(path), fix=f"Check the path. {hint}".strip()
+        ) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(

@@ -21,11 +21,19 @@ def converted(
     unit = source.units.get(name)
     allowed = PER_BILLION if column.kind == "money" else PER_ONE
     if unit is not None and unit not in allowed:
-        raise InputError(f"'{name}' cannot be in {unit}.", where=where, fix=f"Use one of {', '.join(allowed)}.")
+        raise InputError(
+            f"'{name}' cannot be in {unit}.", where=where, fix=f"Use one of {', '.join(allowed)}."
+        )
     signed, plain = rows["percent"], ~rows["percent"] & rows["value"].fillna(0).ne(0)
     if signed.any() and (column.kind == "money" or (unit is None and plain.any())):
-        what = "An amount has a percent sign." if column.kind == "money" else "Only some cells have a percent sign."
-        raise InputError(what, where=f"{where}, row {rows['row'][signed].iloc[0]}", fix="Write all cells alike.")
+        what = (
+            "An amount has a percent sign."
+            if column.kind == "money"
+            else "Only some cells have a percent sign."
+        )
+        raise InputError(
+            what, where=f"{where}, row {rows['row'][signed].iloc[0]}", fix="Write all cells alike."
+        )
     if column.kind == "money":
         unit = unit or source.money
         if unit is None:

@@ -31,10 +31,19 @@ class StoredMarginal(Strict):
 
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:
-        ends = np.allclose([self.middle[0], self.middle[-1]], [self.lower.mass, 1 - self.upper.mass], rtol=0, atol=1e-9)
+        ends = np.allclose(
+            [self.middle[0], self.middle[-1]], [self.lower.mass, 1 - self.upper.mass], rtol=0, atol=1e-9
+        )
         positive = min(self.lower.scale, self.upper.scale, self.lower.mass, self.upper.mass) > 0
-        if not (ends and positive and self.lower.threshold < self.upper.threshold and np.all(np.diff(self.middle) > 0)):
-            raise ValueError("The cdf must rise from the lower tail's mass to the upper tail's. Calibrate again.")
+        if not (
+            ends
+            and positive
+            and self.lower.threshold < self.upper.threshold
+            and np.all(np.diff(self.middle) > 0)
+        ):
+            raise ValueError(
+                "The cdf must rise from the lower tail's mass to the upper tail's. Calibrate again."
+            )
         return self
 
 
@@ -42,8 +51,14 @@ def check_correlation(matrix: list[list[float]], size: int) -> None:
     if len(matrix) != size or any(len(row) != size for row in matrix):
         raise ValueError(f"The correlation matrix must be {size} by {size}.")
     values = np.array(matrix)
-    if not (np.allclose(values, values.T) and np.allclose(np.diag(values), 1) and np.linalg.eigvalsh(values)[0] > 0):
-        raise ValueError("The correlation matrix must be symmetric and positive definite, with ones on its diagonal.")
+    if not (
+        np.allclose(values, values.T)
+        and np.allclose(np.diag(values), 1)
+        and np.linalg.eigvalsh(values)[0] > 0
+    ):
+        raise ValueError(
+            "The correlation matrix must be symmetric and positive definite, with ones on its diagonal."
+        )
 
 
 class Innovations(Strict):
@@ -74,7 +89,9 @@ class Innovations(Strict):
         if self.dof is None:
             uniforms = ndtr(scores)
         else:
-            uniforms = stdtr(self.dof, scores / np.sqrt(mixing_rng.chisquare(self.dof, (draws, 1)) / self.dof))
+            uniforms = stdtr(
+                self.dof, scores / np.sqrt(mixing_rng.chisquare(self.dof, (draws, 1)) / self.dof)
+            )
         uniforms = np.clip(uniforms, 1e-16, 1 - 1e-16)  # rounding must not turn a far draw into infinity
         laws = zip(self.fund_types, self.marginals, uniforms.T, strict=True)
         return pd.DataFrame({name: marginal.law().ppf(column) for name, marginal, column in laws})

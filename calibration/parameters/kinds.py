@@ -21,12 +21,27 @@ KINDS = {
     for kind in (
         Kind("market_beta", "Market beta", "fund return per market return", "fund_type", scaled=False),
         Kind("flow_elasticity", "Flow elasticity", "share of NAV per unit of return", "fund_type"),
-        Kind("price_impact_bp", "Price impact", "bp per billion sold in a round", "fund_type", bounds=(0, math.inf)),
+        Kind(
+            "price_impact_bp",
+            "Price impact",
+            "bp per billion sold in a round",
+            "fund_type",
+            bounds=(0, math.inf),
+        ),
         Kind("credit_beta", "Credit beta", "relative change of PD per unit of fund return", "business_model"),
-        Kind("equities_held_beta", "Beta of equities held", "return per equity fund return", "business_model"),
+        Kind(
+            "equities_held_beta", "Beta of equities held", "return per equity fund return", "business_model"
+        ),
         Kind("bonds_held_beta", "Beta of bonds held", "return per bond fund return", "business_model"),
         Kind("bonds_issued_beta", "Beta of bonds issued", "return per bond fund return", "business_model"),
-        Kind("credit_constraint", "Credit constraint", "borrowing per unit of capital above distress", None, False, (0, math.inf)),
+        Kind(
+            "credit_constraint",
+            "Credit constraint",
+            "borrowing per unit of capital above distress",
+            None,
+            False,
+            (0, math.inf),
+        ),
     )
 }
 

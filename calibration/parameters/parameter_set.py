@@ -52,7 +52,10 @@ class Parameter(Strict):
         if kind is None:
             raise ValueError(f"There is no parameter '{self.name}'. {suggest(self.name, KINDS)}")
         if (self.group is None) != (kind.grouped_by is None):
-            raise ValueError(f"'{self.name}' " + (f"needs a {kind.grouped_by} as its group." if kind.grouped_by else "has no group."))
+            raise ValueError(
+                f"'{self.name}' "
+                + (f"needs a {kind.grouped_by} as its group." if kind.grouped_by else "has no group.")
+            )
         low, high = kind.bounds
         if not (low <= self.adverse <= high and low <= self.severely_adverse <= high):
             raise ValueError(f"'{self.name}' must lie between {low:g} and {high:g}.")
@@ -112,11 +115,22 @@ class ParameterSet(Strict):
             data = json.loads(text)
         except json.JSONDecodeError as error:
             where = f"{file}, line {error.lineno}"
-            raise InputError(f"This is not valid JSON ({error.msg}).", where=where, fix="Give a whole parameters.json.") from None
-        if not isinstance(data, dict) or data.get("format") != FORMAT or not isinstance(data.get("format_version"), int):
-            raise InputError("This is not a stresscal parameter set.", where=file, fix="Give the parameters.json of a run.")
+            raise InputError(
+                f"This is not valid JSON ({error.msg}).", where=where, fix="Give a whole parameters.json."
+            ) from None
+        if (
+            not isinstance(data, dict)
+            or data.get("format") != FORMAT
+            or not isinstance(data.get("format_version"), int)
+        ):
+            raise InputError(
+                "This is not a stresscal parameter set.", where=file, fix="Give the parameters.json of a run."
+            )
         if data["format_version"] > FORMAT_VERSION:
-            what = f"The file has format version {data['format_version']}, and this release reads up to {FORMAT_VERSION}."
+            what = (
+                f"The file has format version {data['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}."
+            )
             raise InputError(what, where=file, fix="Upgrade stresscal.")
         return validated(cls, data, file)
 
@@ -133,7 +147,9 @@ class ParameterSet(Strict):
                 draft.write_bytes(self.to_json().encode())
                 draft.replace(path)
         except OSError as error:
-            raise InputError(f"The file cannot be written ({error.strerror}).", where=str(path), fix="Choose another path.") from None
+            raise InputError(
+                f"The file cannot be written ({error.strerror}).", where=str(path), fix="Choose another path."
+            ) from None
 
     def values(self, name: str, severity: StressLevel = "adverse") -> pd.Series:
         """One kind of parameter by group; empty if the set has none of it."""
@@ -148,7 +164,17 @@ class ParameterSet(Strict):
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter, with a 95% interval around the adverse value where it was estimated."""
-        columns = ["name", "group", "adverse", "severely_adverse", "std_error", "unit", "source", "method", "reason"]
+        columns = [
+            "name",
+            "group",
+            "adverse",
+            "severely_adverse",
+            "std_error",
+            "unit",
+            "source",
+            "method",
+            "reason",
+        ]
         table = pd.DataFrame([p.model_dump(include=set(columns)) for p in self.parameters], columns=columns)
         table = table.astype({"adverse": float, "severely_adverse": float, "std_error": float})
         table.insert(5, "lower", table["adverse"] - 1.96 * table["std_error"])

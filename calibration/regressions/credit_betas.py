@@ -10,7 +10,15 @@ import pandas as pd
 from calibration.errors import InputError, Problems
 from calibration.findings import Finding
 from calibration.inputs.calendars import Rule, infer_frequency, period_ends, period_numbers
-from calibration.inputs.frames import long_table, numeric_frame, numeric_series, on_one_calendar, require_columns, require_unique, span
+from calibration.inputs.frames import (
+    long_table,
+    numeric_frame,
+    numeric_series,
+    on_one_calendar,
+    require_columns,
+    require_unique,
+    span,
+)
 from calibration.regressions.fund_series import earlier
 from calibration.regressions.window_betas import BetaFit, BetaSample, beta_sample, fit_window_betas
 
@@ -38,17 +46,25 @@ def fit_credit_betas(
     frequency; finer controls are averaged, unless `rules` says otherwise.
     """
     samples, findings = credit_samples(banks, fund_return, controls, (min_years, max_years), rules or {})
-    return fit_window_betas(samples, ["business_model"], findings, negative_only=True, replications=replications, seed=seed)
+    return fit_window_betas(
+        samples, ["business_model"], findings, negative_only=True, replications=replications, seed=seed
+    )
 
 
 def credit_samples(
-    banks: pd.DataFrame, fund_return: pd.Series, controls: pd.DataFrame | None, years: tuple[int, int], rules: Mapping[str, Rule]
+    banks: pd.DataFrame,
+    fund_return: pd.Series,
+    controls: pd.DataFrame | None,
+    years: tuple[int, int],
+    rules: Mapping[str, Rule],
 ) -> tuple[dict[Any, BetaSample], list[Finding]]:
     """Each business model's pooled sample, once all are known to be long enough."""
     require_columns(banks, ["loss_rate"], "banks")
     table = long_table(banks, "banks", ["bank", "business_model"], ["loss_rate"]).dropna()
     if not pd.api.types.is_datetime64_any_dtype(table["date"]) or table.empty:
-        raise InputError("Windows of years need loss rates with calendar dates.", where="banks", fix="Give them.")
+        raise InputError(
+            "Windows of years need loss rates with calendar dates.", where="banks", fix="Give them."
+        )
     series = {"fund return": numeric_series(fund_return, "fund_return")}
     series |= {} if controls is None else dict(numeric_frame(controls, "controls").items())
     how: dict[str, Rule] = {name: rules.get(name, "mean") for name in series}
@@ -60,13 +76,21 @@ def credit_samples(
     require_unique(table, ["bank", "date"], "banks")
     if frequency != own:
         table = table[table["date"] == period_ends(table["date"], frequency)]
-        findings.append(Finding("frequency-aligned", "note", f"The {own} loss rates were made {frequency} by the rule 'last'."))
-    table = _relative_changes(table.assign(period=period_numbers(pd.Index(table["date"]), frequency)), findings)
+        findings.append(
+            Finding(
+                "frequency-aligned", "note", f"The {own} loss rates were made {frequency} by the rule 'last'."
+            )
+        )
+    table = _relative_changes(
+        table.assign(period=period_numbers(pd.Index(table["date"]), frequency)), findings
+    )
     if not table.empty and not table["date"].isin(regressors.dropna().index).any():
         covered = "; ".join(f"{name} {span(values.dropna().index)}" for name, values in series.items())
         what = f"There are no common dates: the loss rates cover {span(pd.Index(table['date']))}; {covered}."
         raise InputError(what, fix="Give them for the same periods.")
-    regressors = regressors.set_axis(["factor", *(f"control {i}" for i in range(1, len(series)))], axis="columns")
+    regressors = regressors.set_axis(
+        ["factor", *(f"control {i}" for i in range(1, len(series)))], axis="columns"
+    )
     problems = Problems()
     samples = {}
     for name in sorted(banks.loc[banks["loss_rate"].notna(), "business_model"].unique()):
@@ -86,12 +110,25 @@ def _relative_changes(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFr
         ("base-not-positive", base <= 0, "follow one of zero or less"),
     ):
         if lost.any():
-            what = f"{lost.sum()} loss rates {why}, so they have no relative change. The first is {_first(table, lost)}."
+            what = (
+                f"{lost.sum()} loss rates {why}, so they have no relative change. The first is "
+                f"{_first(table, lost)}."
+            )
             findings.append(Finding(code, "note", what))
     jumps = table["target"] > _JUMP
     if jumps.any():
-        what = f"{jumps.sum()} loss rates grow more than {1 + _JUMP:g}-fold in one period, the first at {_first(table, jumps)}."
-        findings.append(Finding("loss-rate-jump", "warning", what, action="They were kept, and may drive the beta: check them."))
+        what = (
+            f"{jumps.sum()} loss rates grow more than {1 + _JUMP:g}-fold in one period, the first at "
+            f"{_first(table, jumps)}."
+        )
+        findings.append(
+            Finding(
+                "loss-rate-jump",
+                "warning",
+                what,
+                action="They were kept, and may drive the beta: check them.",
+            )
+        )
     return table.dropna(subset="target")
 
 

@@ -86,7 +86,9 @@ def flow_samples(
     """Each fund type's flows beside their regressors, once all are known to be long enough."""
     require_count("lags", lags)
     if not 0 <= winsorise < 0.25:
-        raise InputError(f"{winsorise} cannot be used.", where="winsorise", fix="Give a share below 0.25, such as 0.01.")
+        raise InputError(
+            f"{winsorise} cannot be used.", where="winsorise", fix="Give a share below 0.25, such as 0.01."
+        )
     problems = Problems()
     samples, findings = {}, []
     for name in series.frequencies:
@@ -95,11 +97,18 @@ def flow_samples(
         if winsorise:
             values = rows[["flow", "return"]]
             clipped = values.clip(values.quantile(winsorise), values.quantile(1 - winsorise), axis="columns")
-            what = f"{(clipped - values).abs().gt(0).sum().sum()} flows and returns were clipped at {winsorise:.1%} a tail."
+            what = (
+                f"{(clipped - values).abs().gt(0).sum().sum()} flows and returns were clipped at "
+                f"{winsorise:.1%} a tail."
+            )
             findings.append(Finding("winsorised", "note", what, place))
             rows = rows.assign(**clipped)
         last = earlier(rows, "return", 1)
-        terms = {"loss_lag1": last.clip(upper=0), "gain_lag1": last.clip(lower=0)} if asymmetric else {"return_lag1": last}
+        terms = (
+            {"loss_lag1": last.clip(upper=0), "gain_lag1": last.clip(lower=0)}
+            if asymmetric
+            else {"return_lag1": last}
+        )
         terms |= {f"return_lag{lag}": earlier(rows, "return", lag) for lag in range(2, lags + 1)}
         terms |= {f"flow_lag{lag}": earlier(rows, "flow", lag) for lag in range(1, lags + 1)}
         samples[name] = rows.filter(["date", "fund_type", "fund", "flow"]).assign(**terms)
@@ -108,7 +117,10 @@ def flow_samples(
         with problems.collect(), located(place):
             if len(complete) < needed:
                 frequency = frequency_of(pd.Index(rows["date"])) or "undated"
-                what = f"The sample is too short: {len(complete)} {frequency} flows have all their lags, and {needed} are needed."
+                what = (
+                    f"The sample is too short: {len(complete)} {frequency} flows have all their lags, and "
+                    f"{needed} are needed."
+                )
                 raise InputError(what, fix="Add history.")
             require_full_rank(with_constant(complete[list(terms)]))
     problems.raise_any()
@@ -119,12 +131,21 @@ def _doubts(fit: RegressionFit, slope: str, sample: pd.DataFrame, estimator: str
     estimate, error = fit.params[slope], fit.std_errors[slope]
     findings = []
     if estimate < 0:
-        what = f"The elasticity is negative ({estimate:.3f}, standard error {error:.3f}), so losses bring inflows and damp the spiral."
+        what = (
+            f"The elasticity is negative ({estimate:.3f}, standard error {error:.3f}), so losses bring "
+            "inflows and damp the spiral."
+        )
         findings.append(Finding("elasticity-negative", "warning", what, action="Consider an override."))
     elif fit.pvalues[slope] > 0.05:
         what = f"The elasticity ({estimate:.3f}, standard error {error:.3f}) cannot be told from zero."
-        findings.append(Finding("estimate-imprecise", "warning", what, action="Test how much the results depend on it."))
-    if estimator == "fixed-effects" and "fund" in sample and sample.groupby("fund").size().median() < _SHORT_PANEL:
+        findings.append(
+            Finding("estimate-imprecise", "warning", what, action="Test how much the results depend on it.")
+        )
+    if (
+        estimator == "fixed-effects"
+        and "fund" in sample
+        and sample.groupby("fund").size().median() < _SHORT_PANEL
+    ):
         what = "Fixed effects with lagged flows are biased when funds have short histories (Nickell 1981)."
         findings.append(Finding("short-panel", "warning", what, action="Compare with the pooled estimate."))
     return findings

@@ -49,10 +49,16 @@ class FundSeries:
             together = _weighted(rows["return"], rows["last_nav"], rows["date"])
             return together, _partial(returns.loc[together.index])
         navs = self.rows.groupby(["date", "fund_type"])["nav"].sum(min_count=1).unstack()
-        returns, frequency, findings = on_one_calendar(dict(returns.items()), dict.fromkeys(returns, "compound"))
+        returns, frequency, findings = on_one_calendar(
+            dict(returns.items()), dict.fromkeys(returns, "compound")
+        )
         navs, _, _ = on_one_calendar(dict(navs.items()), dict.fromkeys(navs, "last"), frequency)
-        coarse = pd.DataFrame({"nav": navs.stack(future_stack=True), "return": returns.stack(future_stack=True)})
-        together, notes = fund_series(coarse.rename_axis(["date", "fund_type"]).reset_index()).weighted_return()
+        coarse = pd.DataFrame(
+            {"nav": navs.stack(future_stack=True), "return": returns.stack(future_stack=True)}
+        )
+        together, notes = fund_series(
+            coarse.rename_axis(["date", "fund_type"]).reset_index()
+        ).weighted_return()
         return together, findings + notes
 
 
@@ -105,7 +111,8 @@ def _require_two(table: pd.DataFrame) -> None:
         raise InputError(
             "Flows and returns cannot be worked out from these columns.",
             where="funds",
-            fix="Give 'nav' with 'net_flow' (money), 'flow' (share of last NAV) or 'return'; or 'flow' with 'return'.",
+            fix="Give 'nav' with 'net_flow' (money), 'flow' (share of last NAV) or 'return'; or 'flow' "
+            "with 'return'.",
         )
 
 
@@ -120,7 +127,9 @@ def _weighted(values: pd.Series, weights: pd.Series | None, dates: pd.Series) ->
 
 def _partial(returns: pd.DataFrame) -> list[Finding]:
     partial = returns.isna().any(axis="columns").sum()
-    what = f"In {partial} periods some fund types have no return, so the weighted return covers the others only."
+    what = (
+        f"In {partial} periods some fund types have no return, so the weighted return covers the others only."
+    )
     return [Finding("weights-partial", "note", what, "funds")] if partial else []
 
 
@@ -136,15 +145,29 @@ def _identity(table: pd.DataFrame, labels: list[str], error: pd.Series) -> list[
     if not off.any():
         return []
     worst = describe_key(table.loc[error.abs().idxmax(), [*labels, "date"]])
-    what = f"In {off.sum()} rows NAV growth is not flow plus return, by up to {error.abs().max():.1%} ({worst})."
-    return [Finding("flow-identity", "warning", what, "funds", "Flows and returns were used as given: check their units.")]
+    what = (
+        f"In {off.sum()} rows NAV growth is not flow plus return, by up to {error.abs().max():.1%} ({worst})."
+    )
+    return [
+        Finding(
+            "flow-identity",
+            "warning",
+            what,
+            "funds",
+            "Flows and returns were used as given: check their units.",
+        )
+    ]
 
 
 def _check_returns(table: pd.DataFrame, labels: list[str]) -> None:
     sizes = table["return"].abs().dropna()
     if len(sizes) and np.quantile(sizes, 0.8) > 1:
         what = f"One return in five is larger than {np.quantile(sizes, 0.8):.0%}."
-        raise InputError(what, where="funds", fix="Give returns as fractions, and NAV and net flow in the same unit.")
+        raise InputError(
+            what, where="funds", fix="Give returns as fractions, and NAV and net flow in the same unit."
+        )
     if "fund" not in labels and (table["return"] < -1).any():
         key = describe_key(table.loc[table["return"] < -1, [*labels, "date"]].iloc[0])
-        raise InputError(f"The return is below -100% for {key}.", where="funds", fix="Check the NAV and flow there.")
+        raise InputError(
+            f"The return is below -100% for {key}.", where="funds", fix="Check the NAV and flow there."
+        )

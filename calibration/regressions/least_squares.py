@@ -41,7 +41,9 @@ class RegressionFit(Result):
 
 def with_constant(x: pd.DataFrame) -> pd.DataFrame:
     if CONSTANT in x.columns:
-        raise InputError(f"A regressor is called '{CONSTANT}'.", fix="Remove it: the constant is added for you.")
+        raise InputError(
+            f"A regressor is called '{CONSTANT}'.", fix="Remove it: the constant is added for you."
+        )
     return pd.concat([pd.Series(1.0, x.index, name=CONSTANT), x], axis="columns")
 
 
@@ -53,7 +55,7 @@ def require_full_rank(design: pd.DataFrame) -> None:
         raise InputError(what, fix="Add history, or use fewer regressors.")
     values = design.to_numpy()
     lengths = np.linalg.norm(values, axis=0)
-    triangle = np.linalg.qr(values / np.where(lengths > 0, lengths, 1), mode="r")
+    triangle = np.asarray(np.linalg.qr(values / np.where(lengths > 0, lengths, 1), mode="r"))
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR)
     if dependent.size == 0:
         return

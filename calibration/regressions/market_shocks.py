@@ -41,14 +41,16 @@ class MarketShockFit(Result):
         )
 
     def simulate(self, draws: int, *, market_shock: float = -0.2, seed: int = 0) -> pd.DataFrame:
-        """Fund returns if the market returns `market_shock`: beta times it, plus an innovation, down to -100%."""
+        """Fund returns: beta times `market_shock`, plus an innovation, down to -100%."""
         shocks = pd.DataFrame(np.tile(self.beta * market_shock, (draws, 1)), columns=self.beta.index)
         if self.innovations is not None:
             shocks += self.innovations.draw(draws, seed=seed).reindex(columns=shocks.columns, fill_value=0.0)
         return shocks.clip(lower=-1)
 
 
-def fit_market_shocks(returns: pd.DataFrame, market: pd.Series, *, tail_fraction: float = 0.1) -> MarketShockFit:
+def fit_market_shocks(
+    returns: pd.DataFrame, market: pd.Series, *, tail_fraction: float = 0.1
+) -> MarketShockFit:
     """Fit return[t] = c + beta * market[t] + innovation[t] for each column of simple `returns`.
 
     The innovations get a marginal each (kernel and generalised Pareto) and one Student copula.
@@ -61,26 +63,43 @@ def fit_market_shocks(returns: pd.DataFrame, market: pd.Series, *, tail_fraction
             fit = regressions[name] = fit_newey_west(values, index.rename("market"))
             findings += placed(fit.findings, place)
             if fit.r_squared > _NEARLY_EXACT:
-                what = f"The market explains {fit.r_squared:.2%} of the returns, so stochastic shocks hardly differ from the deterministic one."
-                findings.append(Finding("innovations-tiny", "warning", what, place, "Check that the NAVs are observed, not derived from the index."))
+                what = (
+                    f"The market explains {fit.r_squared:.2%} of the returns, so stochastic shocks hardly "
+                    "differ from the deterministic one."
+                )
+                findings.append(
+                    Finding(
+                        "innovations-tiny",
+                        "warning",
+                        what,
+                        place,
+                        "Check that the NAVs are observed, not derived from the index.",
+                    )
+                )
             if fit.residuals.std() > 1e-9 * values.std():
                 marginals[name] = fit_marginal(fit.residuals, tail_fraction)
                 findings += placed(marginals[name].findings, place)
     copula = None
     if len(marginals) > 1:
-        uniforms = pd.DataFrame({name: law.cdf(regressions[name].residuals) for name, law in marginals.items()})
+        uniforms = pd.DataFrame(
+            {name: law.cdf(regressions[name].residuals) for name, law in marginals.items()}
+        )
         copula = fit_static_copula(uniforms.clip(1e-12, 1 - 1e-12))
         findings += placed(copula.findings, "innovations")
     labels = pd.Index(list(regressions), name="fund_type")
     return MarketShockFit(
         beta=pd.Series([fit.params["market"] for fit in regressions.values()], labels, name="beta"),
-        std_error=pd.Series([fit.std_errors["market"] for fit in regressions.values()], labels, name="std_error"),
+        std_error=pd.Series(
+            [fit.std_errors["market"] for fit in regressions.values()], labels, name="std_error"
+        ),
         regressions=regressions,
         returns=funds,
         market=index,
         marginals=marginals,
         copula=copula,
-        innovations=_stored(marginals, copula, max((f.sample for f in regressions.values()), key=lambda s: s.observations)),
+        innovations=_stored(
+            marginals, copula, max((f.sample for f in regressions.values()), key=lambda s: s.observations)
+        ),
         findings=tuple(findings),
     )
 
@@ -93,11 +112,21 @@ def shock_sample(returns: pd.DataFrame, market: pd.Series) -> tuple[pd.DataFrame
     problems = Problems()
     for name, values in aligned.items():
         shared = (values.notna() & index.notna()).sum()
-        covered = f"the fund returns cover {span(values.dropna().index)} and the market {span(index.dropna().index)}"
+        covered = (
+            f"the fund returns cover {span(values.dropna().index)} and the market "
+            f"{span(index.dropna().index)}"
+        )
         if shared == 0:
-            problems.add(f"There are no common dates: {covered}.", where=f"fund type '{name}'", fix="Give both for the same periods.")
+            problems.add(
+                f"There are no common dates: {covered}.",
+                where=f"fund type '{name}'",
+                fix="Give both for the same periods.",
+            )
         elif shared < _MIN_OBSERVATIONS:
-            what = f"The sample is too short: {shared} common periods, and {_MIN_OBSERVATIONS} are needed ({covered})."
+            what = (
+                f"The sample is too short: {shared} common periods, and {_MIN_OBSERVATIONS} are needed "
+                f"({covered})."
+            )
             problems.add(what, where=f"fund type '{name}'", fix="Add history.")
     problems.raise_any()
     if index.nunique() < 2:
@@ -106,7 +135,9 @@ def shock_sample(returns: pd.DataFrame, market: pd.Series) -> tuple[pd.DataFrame
     return aligned, index.reindex(aligned.index), findings
 
 
-def _stored(marginals: dict[str, MarginalFit], copula: StaticCopulaFit | None, sample: Sample) -> Innovations | None:
+def _stored(
+    marginals: dict[str, MarginalFit], copula: StaticCopulaFit | None, sample: Sample
+) -> Innovations | None:
     if not marginals:
         return None
     return Innovations(

@@ -11,7 +11,13 @@ from calibration.errors import InputError, require_count
 from calibration.findings import Finding
 from calibration.inputs.calendars import Frequency, period_ends, period_numbers
 from calibration.inputs.frames import frequency_of, numeric_frame, numeric_series, span
-from calibration.regressions.least_squares import RegressionFit, r_squared, require_full_rank, solve, with_constant
+from calibration.regressions.least_squares import (
+    RegressionFit,
+    r_squared,
+    require_full_rank,
+    solve,
+    with_constant,
+)
 from calibration.results import Sample
 
 
@@ -90,7 +96,9 @@ def automatic_lags(scores: np.ndarray, periods: np.ndarray) -> int:
     """Newey and West's (1994) plug-in bandwidth for the Bartlett kernel, rounded down."""
     count = len(scores)
     trial = np.arange(1, int(4 * (count / 100) ** (2 / 9)) + 1)
-    products = np.array([scores[later] @ scores[earlier] for later, earlier in (_pairs(periods, j) for j in trial)])
+    products = np.array(
+        [scores[later] @ scores[earlier] for later, earlier in (_pairs(periods, j) for j in trial.tolist())]
+    )
     level = scores @ scores + 2 * products.sum()
     if level == 0:
         return 0

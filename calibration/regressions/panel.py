@@ -11,7 +11,13 @@ from calibration.errors import InputError, require_choice
 from calibration.findings import Finding
 from calibration.inputs.calendars import period_numbers
 from calibration.inputs.frames import frequency_of, long_table, require_columns, require_unique
-from calibration.regressions.least_squares import RegressionFit, r_squared, require_full_rank, solve, with_constant
+from calibration.regressions.least_squares import (
+    RegressionFit,
+    r_squared,
+    require_full_rank,
+    solve,
+    with_constant,
+)
 from calibration.regressions.newey_west import long_run_sum
 from calibration.results import Sample
 
@@ -48,7 +54,10 @@ def fit_panel(
     data = table.dropna().set_index([entity, "period"])
     findings = []
     if len(data) < len(table):
-        what = f"{len(table) - len(data):,} of {len(table):,} rows lack a value or a lag and are not in the regression."
+        what = (
+            f"{len(table) - len(data):,} of {len(table):,} rows lack a value or a lag and are not in the "
+            "regression."
+        )
         findings.append(Finding("rows-incomplete", "note", what))
     require_full_rank(with_constant(data[x]))
     if lags is None:
@@ -58,7 +67,11 @@ def fit_panel(
         method = f"Fama-MacBeth, Newey-West errors (lag {lags})"
     else:
         params, covariance, residuals = _least_squares(data[y], data[x], estimator, cluster, lags, findings)
-        errors = {"both": "clustered by entity and date", "none": "classical", "driscoll-kraay": f"Driscoll-Kraay (lag {lags})"}
+        errors = {
+            "both": "clustered by entity and date",
+            "none": "classical",
+            "driscoll-kraay": f"Driscoll-Kraay (lag {lags})",
+        }
         method = f"{estimator} panel, errors {errors.get(cluster, f'clustered by {cluster}')}"
     return RegressionFit(
         params=params.rename("estimate"),
@@ -80,14 +93,20 @@ def _least_squares(
     design = with_constant(x) if estimator == "pooled" else x
     if estimator != "pooled":
         require_full_rank(x - x.groupby(level=0).transform("mean"))
-    model = PanelOLS(y, design, entity_effects=estimator != "pooled", time_effects=estimator == "two-way", check_rank=False)
+    model = PanelOLS(
+        y, design, entity_effects=estimator != "pooled", time_effects=estimator == "two-way", check_rank=False
+    )
 
     def fit(**errors: Any) -> Any:
         try:
-            return model.fit(debiased=cluster == "none", auto_df=False, count_effects=cluster == "none", **errors)
+            return model.fit(
+                debiased=cluster == "none", auto_df=False, count_effects=cluster == "none", **errors
+            )
         except (AbsorbingEffectError, ZeroDivisionError):
             what = "The fixed effects leave no variation in a regressor."
-            raise InputError(what, fix="Leave out what is the same for all entities, or use 'pooled'.") from None
+            raise InputError(
+                what, fix="Leave out what is the same for all entities, or use 'pooled'."
+            ) from None
 
     if cluster == "none":
         result = fit(cov_type="unadjusted")
@@ -95,17 +114,25 @@ def _least_squares(
         result = fit(cov_type="kernel", kernel="bartlett", bandwidth=lags)
     else:
         by = {"cluster_entity": cluster != "date", "cluster_time": cluster != "entity"}
-        clusters = min(y.index.get_level_values(level).nunique() for level, used in enumerate(by.values()) if used)
+        clusters = min(
+            y.index.get_level_values(level).nunique() for level, used in enumerate(by.values()) if used
+        )
         if clusters < 2:
-            raise InputError("There is only one cluster.", fix="Use cluster 'driscoll-kraay', or add entities.")
+            raise InputError(
+                "There is only one cluster.", fix="Use cluster 'driscoll-kraay', or add entities."
+            )
         if clusters < _FEW_CLUSTERS:
             what = f"There are only {clusters} clusters, so the standard errors are likely too small."
             findings.append(Finding("few-clusters", "warning", what, action="Try cluster 'driscoll-kraay'."))
         result = fit(cov_type="clustered", **by)
     covariance = result.cov.to_numpy()
     if (np.diag(covariance) < 0).any():
-        what = "Two-way clustering gave a negative variance, so the two one-way covariances were added instead."
-        findings.append(Finding("variance-negative", "warning", what, action="Read the errors as upper bounds."))
+        what = (
+            "Two-way clustering gave a negative variance, so the two one-way covariances were added instead."
+        )
+        findings.append(
+            Finding("variance-negative", "warning", what, action="Read the errors as upper bounds.")
+        )
         covariance = sum(fit(cov_type="clustered", **{side: True}).cov.to_numpy() for side in by)
     return result.params, covariance, result.resids.to_numpy()
 
@@ -125,7 +152,10 @@ def _fama_macbeth(
         what = f"Only {len(slopes)} periods have enough entities for a regression of their own."
         raise InputError(what, fix="Add entities, or use the 'pooled' estimator.")
     if len(slopes) < len(periods):
-        what = f"{len(periods) - len(slopes)} of {len(periods)} periods have too few distinct entities and were left out."
+        what = (
+            f"{len(periods) - len(slopes)} of {len(periods)} periods have too few distinct entities and "
+            "were left out."
+        )
         findings.append(Finding("periods-skipped", "note", what))
     path = np.array(list(slopes.values()))
     mean = path.mean(axis=0)

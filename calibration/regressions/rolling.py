@@ -31,12 +31,19 @@ class RollingRegression:
 
     @classmethod
     def build(
-        cls, target: np.ndarray, factor: np.ndarray, controls: np.ndarray, periods: np.ndarray, lengths: list[int]
+        cls,
+        target: np.ndarray,
+        factor: np.ndarray,
+        controls: np.ndarray,
+        periods: np.ndarray,
+        lengths: list[int],
     ) -> RollingRegression:
         # Centring and scaling keep the differences of running sums accurate.
         columns = np.column_stack([controls, factor, target])
         spread = columns.std(axis=0)
-        spread[(spread <= 1e-12 * np.abs(columns).max(axis=0)) | (np.arange(len(spread)) == len(spread) - 1)] = 1.0
+        spread[
+            (spread <= 1e-12 * np.abs(columns).max(axis=0)) | (np.arange(len(spread)) == len(spread) - 1)
+        ] = 1.0
         data = np.column_stack([np.ones(len(target)), (columns - columns.mean(axis=0)) / spread])
         dates, position = np.unique(periods, return_inverse=True)
         moments = _moments(data, position, len(dates))
@@ -62,7 +69,9 @@ class RollingRegression:
         dates = len(self.moments)
         starts = rng.integers(dates, size=(replications, -(-dates // block)))
         orders = ((starts[:, :, None] + np.arange(block)) % dates).reshape(replications, -1)[:, :dates]
-        draws = [_slopes(self.moments, np.ascontiguousarray(order), self.first, self.stop)[0] for order in orders]
+        draws = [
+            _slopes(self.moments, np.ascontiguousarray(order), self.first, self.stop)[0] for order in orders
+        ]
         return np.array(draws) * self.unit
 
 
@@ -78,7 +87,9 @@ def _moments(data: np.ndarray, position: np.ndarray, dates: int) -> np.ndarray:
 
 
 @kernel
-def _slopes(moments: np.ndarray, order: np.ndarray, first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _slopes(
+    moments: np.ndarray, order: np.ndarray, first: np.ndarray, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     size = moments.shape[1]
     factor = size - 2
     running = np.zeros((len(order) + 1, size, size))

@@ -35,26 +35,39 @@ def fit_securities_betas(
     """
     factors = {"equities": equity_return, "bonds": bond_return}
     samples, findings = securities_samples(securities, factors, (min_years, max_years))
-    return fit_window_betas(samples, ["security", "business_model"], findings, negative_only=False, replications=replications, seed=seed)
+    return fit_window_betas(
+        samples,
+        ["security", "business_model"],
+        findings,
+        negative_only=False,
+        replications=replications,
+        seed=seed,
+    )
 
 
 def securities_samples(
     securities: pd.DataFrame, factors: dict[str, pd.Series | None], years: tuple[int, int]
 ) -> tuple[dict[Any, BetaSample], list[Finding]]:
     """The pooled sample of each security and business model, once all are known to be long enough."""
-    labels = ["business_model", "bank"] if "bank" in getattr(securities, "columns", ()) else ["business_model"]
+    labels = (
+        ["business_model", "bank"] if "bank" in getattr(securities, "columns", ()) else ["business_model"]
+    )
     table = long_table(securities, "securities", labels, list(SECURITIES))
     require_unique(table, [*labels, "date"], "securities")
     present = [name for name in SECURITIES if name in table and table[name].notna().any()]
     if not present or not pd.api.types.is_datetime64_any_dtype(table["date"]):
-        raise InputError("There are no dated returns.", where="securities", fix=f"Give one of {listing(SECURITIES)}.")
+        raise InputError(
+            "There are no dated returns.", where="securities", fix=f"Give one of {listing(SECURITIES)}."
+        )
     problems = Problems()
     samples: dict[Any, BetaSample] = {}
     findings: list[Finding] = []
     for security in present:
         market = SECURITIES[security]
         if factors[market] is None:
-            raise InputError(f"'{security}' needs the return of the funds that hold {market}.", fix="Give it.")
+            raise InputError(
+                f"'{security}' needs the return of the funds that hold {market}.", fix="Give it."
+            )
         factor = numeric_series(factors[market], "fund return")
         for model, rows in table.dropna(subset=security).groupby("business_model"):
             place = f"{security}, business model '{model}'"
@@ -65,14 +78,26 @@ def securities_samples(
 
 
 def _sample(
-    rows: pd.DataFrame, security: str, labels: list[str], factor: pd.Series, years: tuple[int, int], place: str, findings: list[Finding]
+    rows: pd.DataFrame,
+    security: str,
+    labels: list[str],
+    factor: pd.Series,
+    years: tuple[int, int],
+    place: str,
+    findings: list[Finding],
 ) -> BetaSample:
     own = infer_frequency(rows["date"])
     aligned, frequency, notes = on_one_calendar({"fund return": factor}, {"fund return": "compound"}, own)
     if frequency is None:
         raise InputError("The fund return has no dates.", where=place, fix="Give it a date index.")
     if frequency != own:
-        notes.append(Finding("frequency-aligned", "note", f"The {own} returns were made {frequency} by the rule 'compound'."))
+        notes.append(
+            Finding(
+                "frequency-aligned",
+                "note",
+                f"The {own} returns were made {frequency} by the rule 'compound'.",
+            )
+        )
     parts = []
     for _, entity in rows.groupby(labels):
         with located(place):
@@ -81,7 +106,10 @@ def _sample(
         notes += left_out
     pooled = pd.concat(parts).join(aligned["fund return"].rename("factor"), on="date")
     if pooled["factor"].isna().all():
-        what = f"There are no common dates: the securities cover {span(pd.Index(rows['date']))} and the funds {span(factor.dropna().index)}."
+        what = (
+            f"There are no common dates: the securities cover {span(pd.Index(rows['date']))} and the funds "
+            f"{span(factor.dropna().index)}."
+        )
         raise InputError(what, where=place, fix="Give them for the same periods.")
     findings += placed(notes, place)
     return beta_sample(pooled, frequency, years, place)

@@ -63,7 +63,9 @@ def beta_sample(rows: pd.DataFrame, frequency: Frequency, years: tuple[int, int]
     if len(complete):
         controls = complete.drop(columns=["date", "target", "factor"]).to_numpy()
         periods = period_numbers(dates, frequency)
-        regression = RollingRegression.build(complete["target"].to_numpy(), complete["factor"].to_numpy(), controls, periods, lengths)
+        regression = RollingRegression.build(
+            complete["target"].to_numpy(), complete["factor"].to_numpy(), controls, periods, lengths
+        )
     if regression is None or len(regression.first) == 0:
         raise InputError(
             f"The sample is too short: its {dates.nunique()} complete {frequency} periods do not fill "
@@ -73,15 +75,31 @@ def beta_sample(rows: pd.DataFrame, frequency: Frequency, years: tuple[int, int]
         )
     findings = []
     if len(complete) < len(rows):
-        what = f"{len(rows) - len(complete):,} of {len(rows):,} observations have no fund return or control beside them."
+        what = (
+            f"{len(rows) - len(complete):,} of {len(rows):,} observations have no fund return or control "
+            "beside them."
+        )
         findings.append(Finding("rows-incomplete", "note", what, place))
     if regression.thin:
-        what = f"{regression.thin} windows have data for less than {MIN_COVERAGE:.0%} of their periods and were left out."
+        what = (
+            f"{regression.thin} windows have data for less than {MIN_COVERAGE:.0%} of their periods and "
+            "were left out."
+        )
         findings.append(Finding("windows-thin", "note", what, place))
     if regression.length.max() < lengths[-1]:
-        what = f"The longest window that fits is {regression.length.max() // PERIODS_A_YEAR[frequency]} years, not {years[1]}."
+        what = (
+            f"The longest window that fits is {regression.length.max() // PERIODS_A_YEAR[frequency]} years, "
+            f"not {years[1]}."
+        )
         findings.append(Finding("windows-short", "note", what, place))
-    return BetaSample(place, regression, dates.unique().sort_values(), frequency, Sample.of(dates, frequency), tuple(findings))
+    return BetaSample(
+        place,
+        regression,
+        dates.unique().sort_values(),
+        frequency,
+        Sample.of(dates, frequency),
+        tuple(findings),
+    )
 
 
 def fit_window_betas(
@@ -101,8 +119,14 @@ def fit_window_betas(
         regression = group.regression
         slopes, reduced = regression.slopes()
         if np.isnan(slopes).all():
-            raise InputError("The fund return does not vary in any window.", where=group.place, fix="Check it.")
-        row = {"beta": float(_average(slopes, negative_only)), "std_error": np.nan, "mean_all": np.nanmean(slopes)}
+            raise InputError(
+                "The fund return does not vary in any window.", where=group.place, fix="Check it."
+            )
+        row = {
+            "beta": float(_average(slopes, negative_only)),
+            "std_error": np.nan,
+            "mean_all": np.nanmean(slopes),
+        }
         row |= {"mean_all_std_error": np.nan, "share_negative": np.mean(slopes[~np.isnan(slopes)] < 0)}
         if replications > 1:
             # A group's random numbers follow from its name, so other groups do not change its error.
@@ -122,9 +146,15 @@ def fit_window_betas(
         )
         findings += [*group.findings, *_window_findings(slopes, reduced, group.place)]
         findings += _sign_findings(row, group.place) if negative_only else []
-    index = pd.MultiIndex.from_tuples(list(samples), names=levels) if len(levels) > 1 else pd.Index(list(samples), name=levels[0])
+    index = (
+        pd.MultiIndex.from_tuples(list(samples), names=levels)
+        if len(levels) > 1
+        else pd.Index(list(samples), name=levels[0])
+    )
     rule = "mean of the negative" if negative_only else "mean of all"
-    errors = f"errors from {replications} block bootstrap replications" if replications > 1 else "no bootstrap"
+    errors = (
+        f"errors from {replications} block bootstrap replications" if replications > 1 else "no bootstrap"
+    )
     return BetaFit(
         estimates=pd.DataFrame(estimates, index),
         windows=pd.concat(windows, names=[*levels, None]).reset_index(levels).reset_index(drop=True),
@@ -148,7 +178,10 @@ def _average(slopes: np.ndarray, negative_only: bool) -> np.ndarray:
 def _window_findings(slopes: np.ndarray, reduced: np.ndarray, place: str) -> list[Finding]:
     findings = []
     if np.isnan(slopes).any():
-        what = f"In {np.isnan(slopes).sum()} windows the fund return has no variation of its own, so they have no beta."
+        what = (
+            f"In {np.isnan(slopes).sum()} windows the fund return has no variation of its own, so they have "
+            "no beta."
+        )
         findings.append(Finding("windows-degenerate", "note", what, place))
     if reduced.any():
         what = f"In {reduced.sum()} windows a control is constant or collinear, and was left out there."
@@ -158,11 +191,15 @@ def _window_findings(slopes: np.ndarray, reduced: np.ndarray, place: str) -> lis
 
 def _sign_findings(row: dict[str, float], place: str) -> list[Finding]:
     if row["share_negative"] == 0:
-        what = "No window has a negative credit beta, so the adverse value is 0 and the shock causes no credit loss."
+        what = (
+            "No window has a negative credit beta, so the adverse value is 0 and the shock causes no "
+            "credit loss."
+        )
         return [Finding("no-negative-window", "warning", what, place, "Consider an override.")]
     if row["share_negative"] < _MOSTLY_NEGATIVE or row["mean_all"] + 1.96 * row["mean_all_std_error"] > 0:
         what = (
-            f"The credit beta of {row['beta']:.2f} is the mean of the negative windows, {row['share_negative']:.0%} of all. "
+            f"The credit beta of {row['beta']:.2f} is the mean of the negative windows, "
+            f"{row['share_negative']:.0%} of all. "
             f"The mean of all windows is {row['mean_all']:.2f}, which is not clearly below zero."
         )
         action = "Read the beta as a prudent choice rather than a measured effect."
