@@ -6,6 +6,7 @@ from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.table import read_table
 from calibration.parameters.parameter_set import ParameterSet
+from calibration.regressions.bma.fit import fit_bma
 from calibration.regressions.credit_betas import fit_credit_betas
 from calibration.regressions.flows import fit_flow_performance
 from calibration.regressions.market_shocks import fit_market_shocks
@@ -17,6 +18,7 @@ __all__ = [
     "Finding",
     "InputError",
     "ParameterSet",
+    "fit_bma",
     "fit_credit_betas",
     "fit_flow_performance",
     "fit_marginal",

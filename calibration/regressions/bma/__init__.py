@@ -1,0 +1,1 @@
+"""Bayesian model averaging over the subsets of a linear regression's candidates."""
