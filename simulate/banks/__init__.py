@@ -1,0 +1,1 @@
+"""Bank steps that every engine shares: capital, thresholds, run-offs and borrowing."""

@@ -1,0 +1,114 @@
+"""How banks close a liquidity gap: run-offs, unsecured borrowing, sales (Sydow et al. 2021, eqs. 20 to 28).
+
+`short_term[i, j]` is what bank i has lent to bank j, so every loan has its two ends by construction.
+Banks in distress or default take no part once they have been cut off.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from calibration.kernels import kernel
+from simulate.banks.state import INTERBANK_WEIGHT, SOUND
+
+# A tenth of a currency unit: what is left of a gap that has been closed is rounding.
+NEGLIGIBLE = 1e-10
+# Banks that lend only to each other pass a small gap around once per iteration, for very many of them.
+MAX_ITERATIONS = 10_000
+
+
+@kernel
+def gap(bank: Any) -> float:
+    """Net outflows over 30 days less liquid assets: positive below an LCR of 100%."""
+    return bank.net_outflows - bank.liquid_assets if bank.status == SOUND else 0.0
+
+
+@kernel
+def any_gap(banks: np.ndarray) -> bool:
+    found = False
+    for i in range(len(banks) - 1):
+        found |= gap(banks[i]) > NEGLIGIBLE
+    return found
+
+
+@kernel
+def lend(banks: np.ndarray, short_term: np.ndarray, lender: int, borrower: int, amount: float) -> None:
+    """Make a short-term loan, or call one in if `amount` is negative."""
+    short_term[lender, borrower] += amount
+    banks[lender].liquid_assets -= amount
+    banks[lender].rea += INTERBANK_WEIGHT * amount
+    banks[borrower].liquid_assets += amount
+
+
+@kernel
+def cut_off(banks: np.ndarray, short_term: np.ndarray, troubled: int) -> float:
+    """Call in all short-term loans from and to a troubled bank (eq. 20). Returns their sum."""
+    total = 0.0
+    for other in range(len(banks)):
+        total += short_term[troubled, other] + short_term[other, troubled]
+        lend(banks, short_term, troubled, other, -short_term[troubled, other])
+        lend(banks, short_term, other, troubled, -short_term[other, troubled])
+    return total
+
+
+@kernel
+def run_off(banks: np.ndarray, short_term: np.ndarray) -> tuple[float, bool]:
+    """Banks with a gap call in short loans pro rata, all at once, until none can or need (eqs. 21 to 25).
+
+    Returns the sum called in, and whether the iteration settled.
+    """
+    total = 0.0
+    for _ in range(MAX_ITERATIONS):
+        settled = True
+        for i in range(len(banks) - 1):
+            need = gap(banks[i])
+            lent = short_term[i].sum() if need > NEGLIGIBLE else 0.0
+            banks[i].recalling = min(need / lent, 1.0) if lent > 0 else 0.0
+            settled &= lent <= 0
+        if settled:
+            return total, True
+        for i in range(len(banks) - 1):
+            if banks[i].recalling > 0:
+                for j in range(len(banks)):
+                    amount = banks[i].recalling * short_term[i, j]
+                    lend(banks, short_term, i, j, -amount)
+                    total += amount
+    return total, False
+
+
+@kernel
+def borrow(banks: np.ndarray, short_term: np.ndarray, constraint: float) -> None:
+    """Match the largest need with the largest surplus until one side runs out (eqs. 26 and 27).
+
+    Over a whole run, a bank borrows at most `constraint` times its capital above the distress threshold.
+    """
+    while True:
+        borrower, need, lender, surplus = -1, NEGLIGIBLE, -1, NEGLIGIBLE
+        for i in range(len(banks) - 1):
+            bank = banks[i]
+            room = constraint * (bank.capital - bank.distress_ratio * max(bank.rea, 0.0)) - bank.borrowed
+            if min(gap(bank), room) > need:
+                borrower, need = i, min(gap(bank), room)
+            if -gap(bank) > surplus:
+                lender, surplus = i, -gap(bank)
+        if borrower < 0 or lender < 0:
+            return
+        lend(banks, short_term, lender, borrower, min(need, surplus))
+        banks[borrower].borrowed += min(need, surplus)
+
+
+@kernel
+def sell(bank: Any) -> tuple[float, float]:
+    """Sell equities and bonds in proportion to close what is left of the gap. Returns the two sales."""
+    held = bank.equities + bank.bonds
+    if gap(bank) <= NEGLIGIBLE or held <= 0:
+        return 0.0, 0.0
+    share = min(gap(bank) / held, 1.0)
+    equities, bonds = share * bank.equities, share * bank.bonds
+    bank.equities -= equities
+    bank.bonds -= bonds
+    bank.liquid_assets += equities + bonds
+    bank.sold += equities + bonds
+    return equities, bonds
