@@ -6,26 +6,46 @@ from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.table import read_table
 from calibration.parameters.parameter_set import ParameterSet
+from calibration.regressions.allocation import allocate_flows
 from calibration.regressions.bma.fit import fit_bma
 from calibration.regressions.credit_betas import fit_credit_betas
 from calibration.regressions.flows import fit_flow_performance
+from calibration.regressions.macro_regressions import fit_macro_regressions
 from calibration.regressions.market_shocks import fit_market_shocks
 from calibration.regressions.newey_west import fit_newey_west
 from calibration.regressions.panel import fit_panel
+from calibration.regressions.predictive import fit_predictive
+from calibration.regressions.price_impact import fit_price_impact
+from calibration.regressions.redemptions import fit_redemptions
+from calibration.regressions.satellites import fit_satellites
 from calibration.regressions.securities_betas import fit_securities_betas
+from calibration.scenarios.generate import generate_scenario
+from calibration.scenarios.scenario import build_scenario
+from calibration.scenarios.shock import scenario_shock
+from calibration.scenarios.variables import macro_variables
 
 __all__ = [
     "Finding",
     "InputError",
     "ParameterSet",
+    "allocate_flows",
+    "build_scenario",
     "fit_bma",
     "fit_credit_betas",
     "fit_flow_performance",
+    "fit_macro_regressions",
     "fit_marginal",
     "fit_market_shocks",
     "fit_newey_west",
     "fit_panel",
+    "fit_predictive",
+    "fit_price_impact",
+    "fit_redemptions",
+    "fit_satellites",
     "fit_securities_betas",
     "fit_static_copula",
+    "generate_scenario",
+    "macro_variables",
     "read_table",
+    "scenario_shock",
 ]

@@ -31,7 +31,8 @@ def fit_newey_west(
 ) -> NeweyWestFit:
     """Regress `y` on a constant and `x`: cov = (X'X)^-1 S (X'X)^-1, S = sum_j (1 - |j|/(lags+1)) * Gamma_j.
 
-    Without `lags`, Newey and West's (1994) plug-in rule chooses them. Lags are distances on the
+    Without `lags`, Newey and West's (1994) plug-in rule chooses them, as published: from the sum of the
+    slopes' scores, so the choice can move with the regressors' relative units. Lags are distances on the
     calendar, so a missing period is never bridged as if it were not there. `small_sample` multiplies
     the covariance by n / (n - k).
     """
@@ -48,9 +49,7 @@ def fit_newey_west(
     residuals = target.to_numpy() - values @ params
     rule = "fixed" if lags is not None else "Newey-West 1994 rule"
     if lags is None:
-        # Standardised regressors make the lag, and so the errors, the same in any units.
-        standardised = (values[:, 1:] - values[:, 1:].mean(axis=0)) / values[:, 1:].std(axis=0)
-        lags = automatic_lags(standardised.sum(axis=1) * residuals, periods)
+        lags = automatic_lags(values[:, 1:].sum(axis=1) * residuals, periods)
     rows, columns = values.shape
     covariance = long_run_sum((values @ bread) * residuals[:, None], periods, lags)
     covariance *= rows / (rows - columns) if small_sample else 1

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from calibration.errors import InputError, require_choice
+from calibration.errors import InputError, listing, require_choice, require_count
 from calibration.findings import Finding
 from calibration.inputs.calendars import period_numbers
 from calibration.inputs.frames import frequency_of, long_table, require_columns, require_unique
@@ -45,6 +45,8 @@ def fit_panel(
     """
     require_choice("estimator", estimator, get_args(Estimator))
     require_choice("cluster", cluster, get_args(Cluster))
+    if lags is not None:
+        require_count("lags", lags)
     require_columns(panel, [y, *x], "panel")
     table = long_table(panel, "panel", [entity], [y, *x])
     require_unique(table, [entity, "date"], "panel")
@@ -92,7 +94,13 @@ def _least_squares(
 
     design = with_constant(x) if estimator == "pooled" else x
     if estimator != "pooled":
-        require_full_rank(x - x.groupby(level=0).transform("mean"))
+        within = x - x.groupby(level=0).transform("mean")
+        # Demeaning a column that is constant within each entity leaves rounding noise, not zeros.
+        absorbed = x.columns[within.abs().max() <= 1e-12 * x.abs().max()]
+        if len(absorbed):
+            what = f"The fixed effects leave no variation in {listing(absorbed)}."
+            raise InputError(what, fix="Leave it out, or use 'pooled'.")
+        require_full_rank(within)
     model = PanelOLS(
         y, design, entity_effects=estimator != "pooled", time_effects=estimator == "two-way", check_rank=False
     )
@@ -111,7 +119,9 @@ def _least_squares(
     if cluster == "none":
         result = fit(cov_type="unadjusted")
     elif cluster == "driscoll-kraay":
-        result = fit(cov_type="kernel", kernel="bartlett", bandwidth=lags)
+        result = fit(cov_type="unadjusted")
+        residuals = result.resids.to_numpy()
+        return result.params, _driscoll_kraay(design, residuals, estimator, lags), residuals
     else:
         by = {"cluster_entity": cluster != "date", "cluster_time": cluster != "entity"}
         clusters = min(
@@ -135,6 +145,21 @@ def _least_squares(
         )
         covariance = sum(fit(cov_type="clustered", **{side: True}).cov.to_numpy() for side in by)
     return result.params, covariance, result.resids.to_numpy()
+
+
+def _driscoll_kraay(
+    design: pd.DataFrame, residuals: np.ndarray, estimator: Estimator, lags: int
+) -> np.ndarray:
+    """Written out because linearmodels takes the periods on either side of a gap for neighbours."""
+    from linearmodels.panel.data import PanelData
+
+    if estimator != "pooled":
+        within = PanelData(design).demean("both" if estimator == "two-way" else "entity")
+        design = within.dataframe.loc[design.index]
+    values = design.to_numpy()
+    bread = solve(residuals, values)[1]
+    scores = pd.DataFrame(values @ bread * residuals[:, None], design.index).groupby(level=1).sum()
+    return long_run_sum(scores.to_numpy(), scores.index.to_numpy(), lags)
 
 
 def _fama_macbeth(

@@ -5,7 +5,9 @@ row and column; leaving it out rotates that row into the rest. Nothing is ever u
 at most K sweeps of orthogonal rotations from the data and rounding cannot build up along the walk.
 
 Coefficients are not solved model by model. A candidate's coefficient is linear in those of the later
-ones, so a whole subtree's weighted moments pass up to its parent in one back-substitution step.
+ones, so a whole subtree's weighted moments pass up to its parent in one back-substitution step. That
+step's rounding error grows with the variance inflation factor, so nearly collinear data skips it and
+solves each model, whose error grows only with the factor's root.
 """
 
 from __future__ import annotations
@@ -18,6 +20,7 @@ import numpy as np
 
 from calibration.kernels import kernel
 from calibration.parallel import map_tasks
+from calibration.regressions.bma.factor import add_moments
 from calibration.regressions.bma.posterior import Posterior
 from calibration.regressions.bma.space import ModelSpace, Weighting
 
@@ -25,11 +28,14 @@ _ONE_TASK = 2**16
 _SPLIT_ON = 4
 # Weights are held relative to a reference that moves up long before exp() could overflow.
 _HEADROOM = 100.0
+_SOLVE_EACH_ABOVE = 1e6
 
 
 class _Branch(NamedTuple):
     reference: float
-    moments: np.ndarray  # of (coefficients, -1), so the last cell is the total weight
+    moments: (
+        np.ndarray
+    )  # of (coefficients, -1), each pair on one side of the diagonal; the last cell is the weight
     inclusion: np.ndarray
     sizes: np.ndarray
     models: np.ndarray
@@ -40,8 +46,8 @@ class _Branch(NamedTuple):
 def enumerate_models(space: ModelSpace, best: int, workers: int | None) -> Posterior:
     """Average over every model of the space."""
     count = len(space.names)
-    # With collinear candidates first, their huge variances never pass through the others' sums.
-    order = np.argsort(-space.inflation, kind="stable")
+    # Forced regressors go first, where they are taken in once and not once per model.
+    order = np.argsort(~space.forced, kind="stable")
     triangle = np.ascontiguousarray(np.linalg.qr(space.triangle[:, [*order, count]], mode="r"))
     forced = space.forced[order]
     split = np.flatnonzero(~forced)[: _SPLIT_ON if space.models > _ONE_TASK else 0]
@@ -51,14 +57,17 @@ def enumerate_models(space: ModelSpace, best: int, workers: int | None) -> Poste
         required[split], barred[split] = choice, np.logical_not(choice)
         if required.sum() <= space.largest:
             tasks.append((required, barred))
-    branches = map_tasks(
-        lambda task: _Branch(*_walk(triangle, *task, space.largest, space.weighting, best)), tasks, workers
-    )
+    solve_each = bool(space.inflation.max() > _SOLVE_EACH_ABOVE)
+
+    def walk(task: tuple[np.ndarray, np.ndarray]) -> _Branch:
+        return _Branch(*_walk(triangle, *task, space.largest, space.weighting, best, solve_each))
+
+    branches = map_tasks(walk, tasks, workers)
     reference = max(branch.reference for branch in branches)
     shares = np.exp([branch.reference - reference for branch in branches])
     total = shares @ [branch.moments[-1, -1] for branch in branches]
     moments = np.tensordot(shares / total, [branch.moments for branch in branches], 1)
-    moments += np.triu(moments, 1).T
+    moments = moments + moments.T - np.diag(np.diag(moments))
     log_weights = np.concatenate([branch.log_weights for branch in branches])
     top = np.argsort(-log_weights, kind="stable")[: min(best, space.models)]
     back = np.argsort(order)
@@ -76,15 +85,22 @@ def enumerate_models(space: ModelSpace, best: int, workers: int | None) -> Poste
 
 @kernel
 def _walk(
-    triangle: np.ndarray, required: np.ndarray, barred: np.ndarray, largest: int, weighting: Weighting, best: int
+    triangle: np.ndarray,
+    required: np.ndarray,
+    barred: np.ndarray,
+    largest: int,
+    weighting: Weighting,
+    best: int,
+    solve_each: bool,
 ) -> tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Level d of each stack belongs to the model with d regressors; `at[d]` is the candidate it is deciding."""
+    """Level d of each stack belongs to the model with d regressors, which is deciding on `at[d]`."""
     y = len(required)
     by_size, power, shrinkage, floor, spread, _ = weighting
     factors, moments = np.zeros((largest + 1, y + 1, y + 1)), np.zeros((largest + 1, y + 1, y + 1))
     variances, at = np.zeros(largest + 1), np.zeros(largest + 1, np.int64)
     inclusion, sizes = np.zeros(y), np.zeros(y + 1)
     models, log_weights, kept_rss = np.zeros((best, y), np.bool_), np.full(best, -np.inf), np.zeros(best)
+    solved, taken, inverse = np.zeros((y + 1, y + 1)), np.zeros((y + 1, y + 1)), np.zeros((y + 1, y + 1))
     still_required = np.zeros(y + 1, np.int64)
     for i in range(y - 1, -1, -1):
         still_required[i] = still_required[i + 1] + required[i]
@@ -102,13 +118,15 @@ def _walk(
             log_weight = by_size[d] - power * math.log(unexplained)
             if log_weight > reference + _HEADROOM:
                 rescale, reference = math.exp(reference - log_weight), log_weight
-                for sums in (moments.reshape(-1), variances, inclusion, sizes):
+                for sums in (moments.reshape(-1), solved.reshape(-1), variances, inclusion, sizes):
                     for cell in range(len(sums)):
                         sums[cell] *= rescale
             weight = math.exp(log_weight - reference)
             moments[d, y, y] += weight
             variances[d] += weight * unexplained * spread[d]
             sizes[d] += weight
+            if solve_each:
+                add_moments(taken, at, d, weight, unexplained * spread[d], solved, inverse)
             if log_weight > log_weights[weakest]:
                 log_weights[weakest], kept_rss[weakest] = log_weight, rss
                 models[weakest] = False
@@ -117,7 +135,18 @@ def _walk(
                 weakest = int(np.argmin(log_weights))
             while True:
                 if d == 0:
-                    return reference, moments[0], inclusion, sizes, models, log_weights, kept_rss
+                    for column in range(y):
+                        solved[y, column] *= -1
+                    solved[y, y] = moments[0, y, y]
+                    return (
+                        reference,
+                        solved if solve_each else moments[0],
+                        inclusion,
+                        sizes,
+                        models,
+                        log_weights,
+                        kept_rss,
+                    )
                 d -= 1
                 i = at[d]
                 inclusion[i] += moments[d + 1, y, y]
@@ -141,6 +170,9 @@ def _walk(
                 for column in range(row, y + 1):
                     factors[d + 1, row, column] = factors[d, row, column]
                     moments[d + 1, row, column] = 0.0
+            if solve_each:
+                for column in range(i, y + 1):
+                    taken[d, column] = factors[d, i, column]
             d += 1
             at[d], variances[d] = i + 1, 0.0
             continue

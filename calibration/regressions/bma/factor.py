@@ -53,7 +53,13 @@ def leave(factor: np.ndarray, members: np.ndarray, size: int, position: int) -> 
 
 @vector_kernel
 def rss_after(
-    factor: np.ndarray, members: np.ndarray, size: int, rss: float, position: int, candidate: int, scratch: np.ndarray
+    factor: np.ndarray,
+    members: np.ndarray,
+    size: int,
+    rss: float,
+    position: int,
+    candidate: int,
+    scratch: np.ndarray,
 ) -> float:
     """The residual sum if the member at `position` left and `candidate` entered; -1 stands for none."""
     y = len(factor) - 1
@@ -118,4 +124,6 @@ def add_moments(
             product = 0.0
             for column in range(size):
                 product += inverse[row, column] * inverse[later, column]
-            moments[members[row], members[later]] += weight * (coefficient * inverse[later, y] + variance * product)
+            moments[members[row], members[later]] += weight * (
+                coefficient * inverse[later, y] + variance * product
+            )

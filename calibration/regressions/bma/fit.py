@@ -71,6 +71,13 @@ def bma_sample(y: pd.Series, x: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame, 
         raise InputError(f"No row is complete: values are missing in {lacking}.", fix="Leave those out.")
     findings = []
     if not complete.all():
-        what = f"{(~complete).sum()} of {len(complete)} rows are in no model, for lack of a value in {lacking}."
+        what = (
+            f"{(~complete).sum()} of {len(complete)} rows are in no model, for lack of a value in {lacking}."
+        )
         findings.append(Finding("rows-incomplete", "note", what))
-    return target[complete], candidates[complete], Sample.of(target.index[complete], frequency), tuple(findings)
+    return (
+        target[complete],
+        candidates[complete],
+        Sample.of(target.index[complete], frequency),
+        tuple(findings),
+    )

@@ -15,7 +15,7 @@ from calibration.regressions.bma.posterior import Posterior
 from calibration.regressions.bma.space import ModelSpace, Weighting
 
 CHAINS = 4
-# Without swaps a chain is slow to trade one of two collinear regressors for the other, and stalls at a size limit.
+# Without swaps a chain is slow to trade a regressor for a collinear one, and stalls at a size limit.
 _SWAP_SHARE = 0.25
 # The factor is rebuilt from the data after this many moves, which bounds its drift.
 _REBUILD_AFTER = 1000
@@ -31,7 +31,9 @@ class Chain(NamedTuple):
     rss: np.ndarray
 
 
-def sample_models(space: ModelSpace, draws: int, seed: int, best: int | None, workers: int | None) -> Posterior:
+def sample_models(
+    space: ModelSpace, draws: int, seed: int, best: int | None, workers: int | None
+) -> Posterior:
     """Average over the models that four chains visit; each first runs a tenth as long again, unrecorded."""
     length = -(-draws // CHAINS)
     seeds = np.random.SeedSequence(seed).spawn(CHAINS)
@@ -122,7 +124,9 @@ def _chain(
                 break
         if draw > arrived:
             stay = float(draw - arrived)
-            add_moments(factor, members, size, stay, (floor + shrinkage * rss) * spread[size], moments, inverse)
+            add_moments(
+                factor, members, size, stay, (floor + shrinkage * rss) * spread[size], moments, inverse
+            )
             for member in members[:size]:
                 inclusion[member] += stay
                 visited[records, member >> 3] |= 1 << (member & 7)

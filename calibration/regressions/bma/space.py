@@ -113,7 +113,9 @@ def model_space(
             f"{listing(x.columns[inflation > _HIGH_INFLATION])} are nearly collinear (variance inflation up "
             f"to {inflation.max():.2g}), so they share their inclusion probability."
         )
-        findings.append(Finding("nearly-collinear", "warning", what, action="Read them together, or keep one."))
+        findings.append(
+            Finding("nearly-collinear", "warning", what, action="Read them together, or keep one.")
+        )
     limit = f", at most {max_size} free regressors" if largest < count else ""
     return ModelSpace(
         names=x.columns,
@@ -136,7 +138,9 @@ def _weighting(g: GPrior | float, rows: int, log_prior: np.ndarray) -> tuple[Wei
     if isinstance(g, str):
         require_choice("g", g, get_args(GPrior))
     elif isinstance(g, bool) or not isinstance(g, Real) or not 0 < g < math.inf:
-        raise InputError(f"{g!r} cannot be used.", where="g", fix="Give 'uip', 'bric', 'bic' or a positive number.")
+        raise InputError(
+            f"{g!r} cannot be used.", where="g", fix="Give 'uip', 'bric', 'bic' or a positive number."
+        )
     if g == "bic":
         freedom = rows - sizes - 1
         by_size = log_prior - sizes / 2 * math.log(rows)

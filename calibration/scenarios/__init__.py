@@ -1,0 +1,1 @@
+"""Macro scenarios: read or generated, checked, and turned into one shock."""
