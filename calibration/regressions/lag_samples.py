@@ -104,9 +104,18 @@ def dated_frame(data: pd.DataFrame | pd.Series, name: str) -> tuple[pd.DataFrame
 
 
 def lag_sample(
-    y: pd.Series, macro: pd.DataFrame, frequency: Frequency, lags: Lags | Mapping[str, Lags], own_lags: int
+    y: pd.Series,
+    macro: pd.DataFrame,
+    frequency: Frequency,
+    lags: Lags | Mapping[str, Lags],
+    own_lags: int,
+    *,
+    in_panel: bool = False,
 ) -> LagSample:
-    """Lag by the calendar. `lags` is the longest lag or a list of lags, for all variables or for each."""
+    """Lag by the calendar. `lags` is the longest lag or a list of lags, for all variables or for each.
+
+    A member of a panel need not be able to carry the regression alone.
+    """
     require_count("own_lags", own_lags)
     if OWN in macro.columns:
         raise InputError(f"A variable is called '{OWN}', which names the own lags.", fix="Rename it.")
