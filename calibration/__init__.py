@@ -1,6 +1,11 @@
 """Data in, fitted parameters out. The names here are public; the modules below them are not."""
 
+from calibration.dependence.copula import fit_copula
+from calibration.dependence.covariance import fit_ewma_covariance
+from calibration.dependence.dcc import fit_dcc
+from calibration.dependence.ewma import fit_ewma
 from calibration.dependence.marginals import fit_marginal
+from calibration.dependence.returns import log_returns
 from calibration.dependence.static_copula import fit_static_copula
 from calibration.errors import InputError
 from calibration.findings import Finding
@@ -31,7 +36,11 @@ __all__ = [
     "allocate_flows",
     "build_scenario",
     "fit_bma",
+    "fit_copula",
     "fit_credit_betas",
+    "fit_dcc",
+    "fit_ewma",
+    "fit_ewma_covariance",
     "fit_flow_performance",
     "fit_macro_regressions",
     "fit_marginal",
@@ -45,6 +54,7 @@ __all__ = [
     "fit_securities_betas",
     "fit_static_copula",
     "generate_scenario",
+    "log_returns",
     "macro_variables",
     "read_table",
     "scenario_shock",

@@ -2,11 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 # Below -0.5 maximum likelihood is no longer regular, and below -1 it has no maximum (Smith 1985).
 LEAST_SHAPE = -0.5
+_MIN_EXCESSES = 10
+_MIN_DISTINCT = 5
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Beyond `threshold` lies the probability `mass`, with generalised Pareto excesses."""
+
+    threshold: float
+    shape: float
+    scale: float
+    mass: float
+    excesses: int
+
+
+def can_fit(excess: np.ndarray) -> bool:
+    """Whether there are enough excesses, and enough distinct ones, to tell a shape."""
+    return len(excess) >= _MIN_EXCESSES and len(np.unique(excess)) >= _MIN_DISTINCT
 
 
 def survival(excess: np.ndarray, shape: float, scale: float) -> np.ndarray:

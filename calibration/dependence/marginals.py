@@ -3,34 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from calibration.dependence.gpd import LEAST_SHAPE, fit_gpd, inverse_survival, survival
+from calibration.dependence.gpd import LEAST_SHAPE, Tail, can_fit, fit_gpd, inverse_survival, survival
+from calibration.dependence.tails import TailDiagnostics, tail_diagnostics
 from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.results import Result
 
 MIN_OBSERVATIONS = 20
 _KNOTS = 257
-_MIN_EXCESSES = 10
-_MIN_DISTINCT = 5
 # This share of the middle is spread evenly, so that the cdf rises even where the kernel leaves a void.
 _EVEN_SHARE = 1e-6
-
-
-@dataclass(frozen=True)
-class Tail:
-    """Beyond `threshold` lies the probability `mass`, with generalised Pareto excesses."""
-
-    threshold: float
-    shape: float
-    scale: float
-    mass: float
-    excesses: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,6 +29,14 @@ class MarginalFit(Result):
     lower: Tail
     upper: Tail
     middle: np.ndarray
+    _sample: np.ndarray | None = None  # absent from a law rebuilt from stored numbers
+
+    @cached_property
+    def diagnostics(self) -> TailDiagnostics:
+        """Mean excess and shape against the threshold, and each tail's observed and fitted quantiles."""
+        if self._sample is None:
+            raise InputError("A stored marginal has no data to diagnose.", fix="Fit it again.")
+        return tail_diagnostics(self._sample, self.lower, self.upper)
 
     @property
     def knots(self) -> np.ndarray:
@@ -101,7 +98,7 @@ def fit_marginal(x: Any, tail_fraction: float = 0.1) -> MarginalFit:
     )
     rise = _kernel_rise(values, np.linspace(low, high, _KNOTS))
     return MarginalFit(
-        lower, upper, lower.mass + (1 - lower.mass - upper.mass) * rise, findings=tuple(findings)
+        lower, upper, lower.mass + (1 - lower.mass - upper.mass) * rise, values, findings=tuple(findings)
     )
 
 
@@ -139,7 +136,7 @@ def _tail(
     # Values tied at the threshold are not in the tail, and then it holds less than was asked for.
     mass = fraction if count >= fraction * (total - 1) - 1 else max(count, 0.5) / total
     distinct = len(np.unique(excess))
-    if count < _MIN_EXCESSES or distinct < _MIN_DISTINCT:
+    if not can_fit(excess):
         what = (
             f"{count} excesses, {distinct} of them distinct, are too few to fit a shape. The tail is taken "
             "to be exponential."

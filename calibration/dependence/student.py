@@ -26,11 +26,12 @@ class DofEstimate:
 
 
 def log_density(
-    scores: np.ndarray, distance: np.ndarray, log_determinant: np.ndarray | float, dof: float
+    scores: np.ndarray, distance: np.ndarray, log_determinant: np.ndarray | float, dof: np.ndarray | float
 ) -> np.ndarray:
     """The copula's log density for each row of Student `scores`, where NaN is not observed.
 
-    `distance` is x' R^-1 x and `log_determinant` is log|R|, both over the row's observed cells.
+    `distance` is x' R^-1 x and `log_determinant` is log|R|, both over the row's observed cells. `dof` is one
+    number, or one for each row.
     """
     size = (~np.isnan(scores)).sum(axis=1)
     joint = (
@@ -40,7 +41,7 @@ def log_density(
         - (dof + size) / 2 * np.log1p(distance / dof)
     )
     margins = size * (gammaln((dof + 1) / 2) - gammaln(dof / 2)) - (dof + 1) / 2 * np.nansum(
-        np.log1p(scores**2 / dof), axis=1
+        np.log1p(scores**2 / np.reshape(dof, (-1, 1))), axis=1
     )
     return joint - margins
 

@@ -15,6 +15,7 @@ from pydantic import Field, model_validator
 from calibration.errors import InputError, require_choice, suggest
 from calibration.findings import Finding, ranked
 from calibration.inputs.text import decode, read_bytes
+from calibration.parameters.copula import StoredCopula
 from calibration.parameters.innovations import Innovations
 from calibration.parameters.kinds import KINDS
 from calibration.results import Sample, notebook_html
@@ -89,6 +90,7 @@ class ParameterSet(Strict):
     markets: Markets = Markets()
     parameters: tuple[Parameter, ...] = ()
     innovations: Innovations | None = None
+    copula: StoredCopula | None = None
     findings: tuple[Finding, ...] = ()
 
     @model_validator(mode="after")
@@ -159,8 +161,9 @@ class ParameterSet(Strict):
         return pd.Series(found, dtype=float, name=name).rename_axis(KINDS[name].grouped_by)
 
     def all_findings(self) -> tuple[Finding, ...]:
-        """The set's own findings, and those of each parameter."""
-        return ranked([*self.findings, *(finding for p in self.parameters for finding in p.findings)])
+        """The set's own findings, and those of each parameter and of the copula."""
+        own = [*self.findings, *(self.copula.findings if self.copula else ())]
+        return ranked([*own, *(finding for p in self.parameters for finding in p.findings)])
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter, with a 95% interval around the adverse value where it was estimated."""
@@ -182,4 +185,5 @@ class ParameterSet(Strict):
         return table.assign(sample=[str(p.sample or "") for p in self.parameters])
 
     def _repr_html_(self) -> str:
-        return notebook_html(f"ParameterSet {self.name}", self.summary(), self.all_findings())
+        copula = notebook_html("Copula", self.copula.summary(), ()) if self.copula else ""
+        return notebook_html(f"ParameterSet {self.name}", self.summary(), self.all_findings()) + copula

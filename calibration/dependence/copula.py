@@ -1,0 +1,214 @@
+"""The dynamic copula of Jin (2024, section 2.1), fitted in steps: volatility, marginals, DCC, tails."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from calibration.dependence.bootstrap import BootstrapIntervals, Refit, bootstrap
+from calibration.dependence.dcc import DccFit, Method, fit_scores
+from calibration.dependence.dof import DofMethod, fit_dof
+from calibration.dependence.ewma import EwmaFit, fit_ewma
+from calibration.dependence.filtered import DynamicCopula
+from calibration.dependence.garch import fit_garch
+from calibration.dependence.history import history_of
+from calibration.dependence.marginals import MIN_OBSERVATIONS, MarginalFit, fit_marginal
+from calibration.dependence.model import CopulaModel, normal_scores, residuals_of
+from calibration.dependence.screening import require_number
+from calibration.dependence.student import DOF_RANGE, DofEstimate
+from calibration.dependence.threads import serial_blas
+from calibration.dependence.volatility import VolatilityModel
+from calibration.errors import InputError, listing, located, require_choice, require_count
+from calibration.findings import Finding, placed, ranked
+from calibration.inputs.frames import frequency_of, numeric_frame
+
+Family = Literal["student", "gaussian"]
+Volatility = Literal["ewma", "garch", "gjr"]
+Marginals = Literal["pooled", "separate"]
+
+POOLED = "pooled"
+# With fewer shared dates than this for each series, the joint likelihood's dof is visibly too high.
+_DATES_A_SERIES = 50
+_FAR = 10  # volatilities: a tail that ends further out than this rules out no plausible loss
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CopulaFit(DynamicCopula):
+    ewma: EwmaFit
+    dcc: DccFit
+    volatility_model: Volatility
+    dof_method: str  # 'joint', 'pairwise' or 'fixed'
+    dof_interval: tuple[float, float] | None  # 95%, from the profile likelihood
+    _refit: Refit
+
+    def bootstrap(
+        self, replications: int = 200, *, level: float = 0.95, seed: int = 0, workers: int | None = None
+    ) -> BootstrapIntervals:
+        """Intervals for decay, alpha, beta and dof, from refits to panels drawn from this model."""
+        return bootstrap(self, self._refit, replications, level, seed, workers)
+
+    def summary(self) -> pd.DataFrame:
+        table = super().summary().assign(lower=np.nan, upper=np.nan)
+        table.loc["dof", ["lower", "upper"]] = self.dof_interval or np.nan
+        decay = "median" if self.ewma.decays.count() else "fixed"
+        return table.assign(method=[decay, self.dcc.method, self.dcc.method, self.dof_method])
+
+
+@serial_blas()
+def fit_copula(
+    returns: pd.DataFrame,
+    market: Hashable | None = None,
+    *,
+    method: Method = "macgyver",
+    family: Family = "student",
+    volatility: Volatility = "ewma",
+    ar_lags: int = 0,
+    marginals: Marginals = "pooled",
+    tail_fraction: float = 0.1,
+    dof_method: DofMethod | None = None,
+    decay: float | None = None,
+    alpha: float | None = None,
+    beta: float | None = None,
+    dof: float | None = None,
+    min_observations: int = 18,
+    workers: int | None = None,
+) -> CopulaFit:
+    """Fit the model to log returns. NaN is not observed, and `market` names the market index's column.
+
+    The market has its own marginal, and the other series share one unless `marginals` is `separate`.
+    Any of `decay`, `alpha` with `beta`, and `dof` that is given is held at that value.
+    """
+    _check(family, volatility, ar_lags, marginals, dof_method, dof)
+    require_number("tail_fraction", tail_fraction, 0, 0.5)
+    frame = numeric_frame(returns, "returns")
+    if market is not None:
+        if isinstance(market, pd.Series | pd.DataFrame | np.ndarray):
+            raise InputError(
+                "This is data, not a name.", where="market", fix="Add it to `returns` and name it."
+            )
+        require_choice("market", market, frame.columns)
+    ewma = fit_ewma(frame, decay=decay, min_observations=min_observations)
+    series = ewma.returns.columns
+    if market is not None and market not in series:
+        raise InputError(f"'{market}' never varies.", where="market", fix="Name another column.")
+    process = VolatilityModel.ewma(ewma.start_variance.to_numpy(), ewma.decay)
+    findings = [f for f in ewma.findings if f.code != "return-outlier"]  # judged below, on the final model
+    if volatility != "ewma":
+        process, notes = fit_garch(ewma, asymmetric=volatility == "gjr", lags=ar_lags)
+        findings += notes
+    residuals = residuals_of(ewma.returns, process, process.start_variance, process.start_lags)[0]
+    laws, law_of = _marginals(residuals, market, marginals, tail_fraction, findings)
+    dcc = fit_scores(
+        normal_scores(residuals, laws, law_of)[0], method, alpha, beta, min_observations, workers, "returns"
+    )
+    estimate, how = None, "fixed"
+    if dof is None and family == "student":
+        estimate, how = _dof(dcc, dof_method, findings)
+    model = CopulaModel(
+        series=series,
+        market=market,
+        frequency=frequency_of(frame.index),
+        decay=ewma.decay,
+        volatility=process,
+        marginals=laws,
+        marginal_of=law_of,
+        target=dcc.path.target,
+        alpha=dcc.alpha,
+        beta=dcc.beta,
+        dof=estimate.dof if estimate else float(dof or np.inf),
+    )
+    history, notes = history_of(model, frame[series], model.start())
+    refit = partial(
+        fit_copula, market=market, method=method, family=family, volatility=volatility, ar_lags=ar_lags,
+        marginals=marginals, tail_fraction=tail_fraction, dof_method=dof_method, decay=decay, alpha=alpha,
+        beta=beta, dof=dof, min_observations=min_observations, workers=1,
+    )  # fmt: skip
+    interval = estimate.interval if estimate else None
+    findings += [*dcc.findings, *notes]
+    return CopulaFit(model, history, ewma, dcc, volatility, how, interval, refit, findings=ranked(findings))
+
+
+def _check(
+    family: str, volatility: str, ar_lags: int, marginals: str, how: str | None, dof: float | None
+) -> None:
+    require_choice("family", family, get_args(Family))
+    require_choice("volatility", volatility, get_args(Volatility))
+    require_choice("marginals", marginals, get_args(Marginals))
+    require_count("ar_lags", ar_lags)
+    if how is not None:
+        require_choice("dof_method", how, get_args(DofMethod))
+    if ar_lags and volatility == "ewma":
+        raise InputError(
+            "The EWMA has a zero mean.", where="ar_lags", fix="Set `volatility` to 'garch' or 'gjr'."
+        )
+    if dof is not None:
+        require_number("dof", dof, *DOF_RANGE, ends=True)
+        if family == "gaussian":
+            raise InputError("A Gaussian copula has none.", where="dof", fix="Set `family` to 'student'.")
+
+
+def _marginals(
+    residuals: pd.DataFrame,
+    market: Hashable | None,
+    marginals: str,
+    tail_fraction: float,
+    findings: list[Finding],
+) -> tuple[dict[str, MarginalFit], tuple[str, ...]]:
+    names = residuals.columns
+    is_market = np.array([name == market for name in names])
+    wanted = is_market | (marginals == "separate")
+    own = wanted & (residuals.count().to_numpy() >= MIN_OBSERVATIONS)
+    if (wanted & ~own).any():
+        what = (
+            f"{listing(names[wanted & ~own])} have fewer than {MIN_OBSERVATIONS} returns, and take the "
+            "pooled marginal."
+        )
+        findings.append(Finding("marginal-pooled", "warning", what))
+    keys = tuple(str(name) if alone else POOLED for name, alone in zip(names, own, strict=True))
+    if len(set(keys)) < own.sum() + (not own.all()):
+        raise InputError(f"Two names read alike, or one is '{POOLED}'.", where="returns", fix="Rename it.")
+    laws = {}
+    for key in dict.fromkeys(keys):
+        pooled = key == POOLED and not own.all()
+        with located(f"residuals of {listing(names[~is_market] if pooled else [key])}"):
+            law = fit_marginal(
+                residuals.loc[:, ~is_market if pooled else np.array(keys) == key], tail_fraction
+            )
+        laws[key] = replace(law, findings=tuple(placed(law.findings, f"marginal '{key}'")))
+        findings += laws[key].findings
+    if unbounded := [key for key, law in laws.items() if law.upper.shape > 0]:
+        what = (
+            f"The upper tail of marginal {listing(unbounded)} is so heavy that simple returns have no mean."
+        )
+        findings.append(
+            Finding("upper-tail-heavy", "note", what, action="Simulate with a `cap` before taking one.")
+        )
+    for key, law in laws.items():
+        if law.lower.shape < 0 and (end := law.lower.threshold + law.lower.scale / law.lower.shape) > -_FAR:
+            what = f"The lower tail ends at {end:.1f} volatilities, so no worse return is ever simulated."
+            action = "Add history or raise `tail_fraction`."
+            findings.append(Finding("lower-tail-bounded", "warning", what, f"marginal '{key}'", action))
+    return laws, keys
+
+
+def _dof(dcc: DccFit, how: DofMethod | None, findings: list[Finding]) -> tuple[DofEstimate, DofMethod]:
+    pairs = dcc.pairing
+    repaired = any(finding.code == "correlation-repaired" for finding in dcc.findings)
+    if repaired or pairs.shared.min() < _DATES_A_SERIES * len(pairs.names):
+        what = (
+            f"The joint likelihood misjudges the degrees of freedom of {len(pairs.names)} series on so few "
+            "shared dates, or with a repaired target."
+        )
+        if how is None:
+            how = "pairwise"
+            findings.append(Finding("dof-pairwise", "note", f"{what} They come from the pairs' likelihoods."))
+        elif how == "joint":
+            findings.append(Finding("dof-joint-biased", "warning", what, action="Leave `dof_method` unset."))
+    estimate = fit_dof(dcc.path, pairs.usable(), how or "joint")
+    findings += estimate.findings
+    return estimate, how or "joint"
