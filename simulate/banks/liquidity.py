@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from calibration.kernels import kernel
+from calibration.kernels import kernel, vector_kernel
 from simulate.banks.state import INTERBANK_WEIGHT, SOUND
 
 # A tenth of a currency unit: what is left of a gap that has been closed is rounding.
@@ -55,27 +55,49 @@ def cut_off(banks: np.ndarray, short_term: np.ndarray, troubled: int) -> float:
 
 @kernel
 def run_off(banks: np.ndarray, short_term: np.ndarray) -> tuple[float, bool]:
-    """Banks with a gap call in short loans pro rata, all at once, until none can or need (eqs. 21 to 25).
+    """Banks with a gap call in short loans pro rata, until none can or need (eqs. 21 to 25).
 
     Returns the sum called in, and whether the iteration settled.
     """
+    gaps = np.zeros(len(banks))
+    for i in range(len(banks) - 1):
+        gaps[i] = gap(banks[i])
+    shares, settled = _shares_called(gaps, short_term)
     total = 0.0
+    for i in range(len(shares)):
+        if shares[i] > 0:
+            for j in range(len(banks)):
+                if short_term[i, j] > 0:
+                    total += shares[i] * short_term[i, j]
+                    lend(banks, short_term, i, j, -shares[i] * short_term[i, j])
+    return total, settled
+
+
+@vector_kernel
+def _shares_called(gaps: np.ndarray, short_term: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The share of its loans that each bank calls in.
+
+    A call only ever widens others' gaps, so the shares rise to the same limit in whatever order banks
+    act. Letting each act at once on what the last did gets there sooner than the paper's rounds.
+    """
+    shares, lent = np.zeros(len(gaps) - 1), np.full(len(gaps) - 1, -1.0)
     for _ in range(MAX_ITERATIONS):
         settled = True
-        for i in range(len(banks) - 1):
-            need = gap(banks[i])
-            lent = short_term[i].sum() if need > NEGLIGIBLE else 0.0
-            banks[i].recalling = min(need / lent, 1.0) if lent > 0 else 0.0
-            settled &= lent <= 0
+        for i in range(len(shares)):
+            if gaps[i] <= NEGLIGIBLE or shares[i] == 1:
+                continue
+            loans = short_term[i]
+            if lent[i] < 0:
+                lent[i] = loans.sum()
+            share = min(shares[i] + gaps[i] / lent[i], 1.0) if lent[i] > 0 else 1.0
+            step, shares[i] = share - shares[i], share
+            gaps[i] -= step * lent[i]
+            for j in range(len(gaps)):
+                gaps[j] += step * loans[j]
+            settled = False
         if settled:
-            return total, True
-        for i in range(len(banks) - 1):
-            if banks[i].recalling > 0:
-                for j in range(len(banks)):
-                    amount = banks[i].recalling * short_term[i, j]
-                    lend(banks, short_term, i, j, -amount)
-                    total += amount
-    return total, False
+            return shares, True
+    return shares, False
 
 
 @kernel

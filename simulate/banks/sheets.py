@@ -43,7 +43,7 @@ def bank_sheets(banks: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
         ["bank"],
         numbers,
         required=["business_model", "capital", "rea"],
-        labels=["business_model", "domicile"],
+        labels=["business_model", "domicile", "cohort"],
         optional=_TOTALS,
     )
     problems = Problems()

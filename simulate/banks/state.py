@@ -40,7 +40,6 @@ _FIELDS = (
     "released",  # provisions
     "borrowed",  # new and unsecured
     "sold",
-    "recalling",  # the share of its short loans that it calls in, within one run-off iteration
 )
 BANK = np.dtype(
     [*((name, "f8") for name in _FIELDS), ("losses", "f8", len(BANK_CHANNELS)), ("status", "i8")], align=True

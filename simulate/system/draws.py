@@ -73,8 +73,14 @@ def propagate(
     )
 
     def work(rows: slice) -> Sums:
-        shapes = (MAX_ROUNDS, funds), (MAX_ROUNDS, funds), MAX_ROUNDS, (banks, len(BANK_CHANNELS)), banks
-        sums = Sums(*map(np.zeros, shapes))
+        by_round = np.zeros((2, MAX_ROUNDS, funds))
+        sums = Sums(
+            by_round[0],
+            by_round[1],
+            np.zeros(MAX_ROUNDS),
+            np.zeros((banks, len(BANK_CHANNELS))),
+            np.zeros(banks),
+        )
         room = State(*(part.copy() for part in start))
         run_draws(start, room, terms, shocks[rows], Paths(*(part[rows] for part in paths)), sums)
         return sums

@@ -69,6 +69,11 @@ class StressResult(Result):
     shocks: pd.DataFrame  # first-round returns, a row for each draw
     first_round_draws: pd.DataFrame  # a column for each row of `losses`, single banks aside
     total_draws: pd.DataFrame
+    setup_findings: tuple[Finding, ...]  # those of `findings` that were known before any shock
+
+    @property
+    def run_findings(self) -> tuple[Finding, ...]:
+        return tuple(finding for finding in self.findings if finding not in self.setup_findings)
 
     def summary(self) -> pd.DataFrame:
         return self.losses.drop(index="bank", level="breakdown", errors="ignore")
@@ -96,6 +101,8 @@ def bank_groups(banks: pd.DataFrame) -> Iterator[tuple[tuple[str, str], np.ndarr
     if "domicile" in banks:
         labels["domicile"] = banks["domicile"]
         labels["domicile_and_business_model"] = banks["domicile"] + " / " + banks["business_model"]
+    if "cohort" in banks:
+        labels["cohort"] = banks["cohort"]
     for breakdown, values in labels.items():
         for group in sorted(values.unique()):
             yield (breakdown, group), (values == group).to_numpy()
@@ -148,6 +155,7 @@ def stress_result(
             columns=names
         ),
         total_draws=pd.DataFrame({key: total for key, _, _, total in groups}).rename_axis(columns=names),
+        setup_findings=model.findings,
         findings=(*model.findings, *findings, *event_findings(paths.events)),
     )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,9 @@ from simulate.system.model import Accounting, Model, Switches, build_model, by_g
 from simulate.system.outcome import StressResult, stress_result
 from simulate.system.system import System
 
-_LEAST_IN_TAIL = 10
+LEAST_IN_TAIL = 10
 
-Values = Mapping[str, float] | pd.Series
+Values: TypeAlias = Mapping[str, float] | pd.Series
 
 
 def stress_test(
@@ -121,9 +122,9 @@ def _innovations(
         raise InputError(
             f"{tail} cannot be used.", where="tail", fix="Give the share of draws in the tail, such as 0.1."
         )
-    if draws * tail < _LEAST_IN_TAIL:
-        what = f"{draws} draws leave fewer than {_LEAST_IN_TAIL} in the tail."
-        raise InputError(what, where="draws", fix=f"Use {int(np.ceil(_LEAST_IN_TAIL / tail))} or more.")
+    if draws * tail < LEAST_IN_TAIL:
+        what = f"{draws} draws leave fewer than {LEAST_IN_TAIL} in the tail."
+        raise InputError(what, where="draws", fix=f"Use {int(np.ceil(LEAST_IN_TAIL / tail))} or more.")
     law = parameters.innovations
     if law is None or types.intersection(law.fund_types).empty:
         what = "The parameter set has no innovations to draw for these fund types."

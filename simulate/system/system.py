@@ -78,7 +78,7 @@ class System(Result):
             parts["fund_type"] = self.funds[["nav", "cash", "debt"]]
         if self.banks is not None:
             banks = self.banks.assign(banks=1, all_banks="all")
-            for level in banks.columns.intersection(["all_banks", "business_model", "domicile"])[::-1]:
+            for level in banks.filter(["all_banks", "business_model", "domicile"]):
                 sums = banks.groupby(level)[["banks", "capital", "rea"]].sum()
                 parts[level] = sums.assign(capital_ratio=sums["capital"] / sums["rea"])
         return pd.concat(parts, names=["breakdown", "group"])

@@ -1,0 +1,5 @@
+"""A seeded synthetic system of banks and funds, with its true parameters. None of it is real."""
+
+from data_samples.system import synthetic_system
+
+__all__ = ["synthetic_system"]

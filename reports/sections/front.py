@@ -1,0 +1,65 @@
+"""The first and last pages: the answer, the findings, and where the data came from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from calibration.findings import Finding, findings_table
+from reports.document import Block, Columns, Section, Table, Text, view
+from reports.wording import count
+
+
+def answer_section(answers: Sequence[Block], findings: Iterable[Finding]) -> Section:
+    critical = int((findings_table(findings)["severity"] == "critical").sum())
+    caution = (
+        f"Read the findings before using these numbers: {critical} of them "
+        f"{'is' if critical == 1 else 'are'} critical."
+    )
+    return Section("The answer", (*([Text(caution)] if critical else []), *answers))
+
+
+def attention_section(findings: Iterable[Finding]) -> Section:
+    table = findings_table(findings)
+    urgent = table[table["severity"] != "note"]
+    notes = f"{len(table) - len(urgent)} notes for the record are in the last section."
+    if urgent.empty:
+        return Section("Findings that need attention", (Text(f"There are none. {notes}"),))
+    return Section(
+        "Findings that need attention",
+        (Table("", "Critical findings and warnings", urgent, _view(urgent), notes),),
+    )
+
+
+def record_section(inputs: pd.DataFrame, findings: Iterable[Finding]) -> Section:
+    table = findings_table(findings)
+    columns: Columns = {
+        "table": ("Table", str),
+        "path": ("File", str),
+        "rows": ("Rows in the table", count),
+        "dates": ("Dates", str),
+        "sha256": ("SHA-256", lambda digest: f"{digest[:12]}…"),
+    }
+    return Section(
+        "Data and notes",
+        (
+            Table("inputs", "Input files", inputs, view(inputs, columns)),
+            Table(
+                "findings",
+                "Notes on what was aligned, left out or assumed",
+                table,
+                _view(table[table["severity"] == "note"]),
+            ),
+            Text("Every number behind these tables and charts is in results.xlsx and in the folder tables."),
+        ),
+    )
+
+
+def _view(table: pd.DataFrame) -> pd.DataFrame:
+    """The same finding in several places takes one row."""
+    places = table.groupby(["severity", "what", "action"], sort=False)["where"].agg(
+        lambda where: "; ".join(filter(None, where))
+    )
+    rows = places.reset_index().assign(what=lambda rows: rows["what"] + " " + rows["action"])
+    return view(rows, {"severity": ("Severity", str), "where": ("Where", str), "what": ("Finding", str)})

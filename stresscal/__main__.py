@@ -1,0 +1,3 @@
+from stresscal.cli import main
+
+main()

@@ -1,0 +1,142 @@
+"""The command line. It imports the rest only once a command runs, so that `--help` answers at once."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(
+    help="Calibrate and run system-wide stress tests of banks and investment funds.",
+    epilog="Exit status: 0 done, 2 bad input.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+Study = Annotated[
+    Path, typer.Argument(metavar="STUDY", help="The study file, or the folder of a study.toml.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where to write. By default, a folder beside the study.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Cores to use; all by default. The numbers are the same.")
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from calibration.version import __version__
+
+        typer.echo(f"stresscal {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("demo"),
+    fragile: Annotated[bool, typer.Option("--fragile", help="Use the variant in which banks fail.")] = False,
+    workers: Workers = None,
+) -> None:
+    """Do the whole job on a built-in synthetic system."""
+    from stresscal import commands
+
+    commands.demo(out, fragile, workers)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    full: Annotated[bool, typer.Option("--all", help="Include every model, as the demo does.")] = False,
+) -> None:
+    """Write a commented study and example tables, to run and edit."""
+    from stresscal import commands
+
+    commands.init(folder, full)
+
+
+@app.command()
+def check(study: Study) -> None:
+    """List every problem in the inputs, without fitting."""
+    from stresscal import commands
+
+    commands.check(study)
+
+
+@app.command()
+def run(study: Study, out: Out = None, workers: Workers = None) -> None:
+    """Calibrate, stress and report."""
+    from stresscal import commands
+
+    commands.run("run", study, out, workers)
+
+
+@app.command()
+def calibrate(study: Study, out: Out = None, workers: Workers = None) -> None:
+    """Estimate the parameters, without stressing."""
+    from stresscal import commands
+
+    commands.run("calibrate", study, out, workers)
+
+
+@app.command()
+def stress(
+    study: Study,
+    parameters: Annotated[Path, typer.Option(metavar="FILE", help="The parameters.json to use.")],
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Stress the study's balance sheets with stored parameters."""
+    from stresscal import commands
+
+    commands.run("stress", study, out, workers, parameters)
+
+
+@app.command()
+def read(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, Excel or Parquet file.")],
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
+    header_row: Annotated[int | None, typer.Option(help="The row of the column titles.")] = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: Annotated[str | None, typer.Option(help="'.' or ','")] = None,
+    date_order: Annotated[str | None, typer.Option(help="day-first or month-first")] = None,
+    text: Annotated[list[str] | None, typer.Option(help="A column to keep as text. May be repeated.")] = None,
+) -> None:
+    """Print a table as it is understood, as clean CSV."""
+    from stresscal import commands
+
+    commands.read(
+        file,
+        sheet=sheet,
+        header_row=header_row,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        date_order=date_order,
+        text=text or (),
+    )
+
+
+def main() -> None:
+    # Stop as on Ctrl-C, which lets a write that is under way undo itself.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    app()

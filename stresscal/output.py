@@ -1,0 +1,125 @@
+"""Write a run's files, all or none."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import platform
+import tempfile
+from collections.abc import Collection, Mapping
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+from calibration.errors import InputError
+from calibration.version import __version__
+from reports.html import render_html
+from reports.sheets import render_csv, render_workbook
+from stresscal.assemble import input_files
+from stresscal.pipeline import Run
+
+MANIFEST = "manifest.json"
+_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "statsmodels", "linearmodels", "arch")
+
+
+def write_run(run: Run, folder: Path, command: str) -> None:
+    files = {
+        "parameters.json": run.parameters.to_json().encode(),
+        "report.html": render_html(run.document).encode(),
+        "results.xlsx": render_workbook(run.document),
+        **{f"tables/{name}": data for name, data in render_csv(run.document).items()},
+    }
+    inputs = input_files(run.context)
+    manifest = {
+        "format": "stresscal-run",
+        "format_version": 1,
+        "package_version": __version__,
+        "command": command,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": run.context.study.study.seed,
+        "synthetic": run.document.synthetic,
+        "environment": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        "inputs": [file.model_dump() for file in inputs],
+        "outputs": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
+    }
+    files[MANIFEST] = (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode()
+    sources = {(run.context.path.parent / file.path).resolve() for file in inputs}
+    for name in files:
+        if (folder / name).resolve() in sources:
+            raise InputError(
+                "The run would overwrite this input.", where=str(folder / name), fix="Choose another --out."
+            )
+    stale = [
+        name
+        for name in _earlier_outputs(folder)
+        if name not in files and (folder / name).resolve() not in sources
+    ]
+    replace_files(folder, files, stale)
+
+
+def _earlier_outputs(folder: Path) -> list[str]:
+    """The files that the last run here wrote, and that nobody has changed since."""
+    try:
+        outputs = json.loads((folder / MANIFEST).read_bytes())["outputs"]
+        inside = [name for name in outputs if (folder / name).resolve().is_relative_to(folder.resolve())]
+        present = [name for name in inside if (folder / name).is_file()]
+        return [
+            name
+            for name in present
+            if hashlib.sha256((folder / name).read_bytes()).hexdigest() == outputs[name]
+        ]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def require_writable(folder: Path) -> None:
+    """Say so before the work, not after it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written here ({error.strerror}).",
+            where=str(existing),
+            fix="Choose another folder.",
+        ) from None
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes], remove: Collection[str] = ()) -> None:
+    """Write everything aside first, then move it into place. Any failure moves the old files back."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".stresscal-", dir=folder) as aside:
+            moves = []
+            for number, name in enumerate([*remove, *files]):
+                target, new = folder / name, Path(aside, f"new{number}")
+                if target.is_dir():
+                    raise InputError(
+                        "A folder is in the way of this file.", where=str(target), fix="Move it."
+                    )
+                if target.exists():
+                    moves.append((target, Path(aside, f"old{number}")))
+                if name in files:
+                    new.write_bytes(files[name])
+                    target.parent.mkdir(exist_ok=True)
+                    moves.append((new, target))
+            _move_all(moves)
+    except OSError as error:
+        fix = "Close it if it is open, free some space, or choose another folder."
+        raise InputError(
+            f"The output cannot be written ({error.strerror}).", where=str(error.filename or folder), fix=fix
+        ) from None
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise
