@@ -40,8 +40,8 @@ class Regressor(Strict):
     coefficients: dict[Annotated[int, Field(ge=0)], float] = Field(min_length=1)
     minimum: float
     maximum: float
-    std: float = Field(gt=0)
-    last: float  # at its shortest lag from the equation's `last_date`
+    std: float = Field(ge=0)
+    landmarks: dict[date, float]  # a few values at its shortest lag, by which to know the series again
 
 
 class Equation(Strict):

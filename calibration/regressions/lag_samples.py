@@ -64,12 +64,16 @@ class LagSample:
         for variable in self.variables:
             columns = {lag: term_name(name, lag) for name, lag in self.terms if name == variable}
             values = (self.x if pooled is None else pooled)[list(columns.values())].to_numpy()
+            nearest = self.x[columns[min(columns)]]
             regressors[variable] = Regressor(
                 coefficients={lag: coefficients[column] for lag, column in columns.items()},
                 minimum=values.min(),
                 maximum=values.max(),
                 std=values.std(),
-                last=self.x[columns[min(columns)]].iloc[-1],
+                landmarks={
+                    day.date(): nearest[day]
+                    for day in (nearest.idxmin(), nearest.idxmax(), nearest.index[-1])
+                },
             )
         own = self.x.columns[: self.own_lags]
         return Equation(
@@ -98,8 +102,8 @@ def dated_frame(data: pd.DataFrame | pd.Series, name: str) -> tuple[pd.DataFrame
         raise InputError(
             f"There are no values in {listing(empty)}.", where=name, fix="Add them, or leave it out."
         )
-    frequency = infer_frequency(frame.dropna(how="all").index)
-    frame = frame.dropna(how="all")
+    frame = frame.dropna(how="all").rename_axis("date")
+    frequency = infer_frequency(frame.index)
     return numeric_frame(frame.set_axis(period_ends(frame.index, frequency)), name), frequency
 
 

@@ -10,13 +10,14 @@ import pandas as pd
 from calibration.errors import InputError, suggest
 from calibration.findings import Finding
 from calibration.inputs.calendars import lagged, period_numbers
-from calibration.parameters.macro import Equation
+from calibration.parameters.macro import Equation, Regressor
 from calibration.regressions.screening import largest_root
 from calibration.scenarios.checks import outside_findings
 from calibration.scenarios.scenario import Scenario
 
 # In standard deviations: more than data revisions usually come to, and less than another definition does.
 _REVISION = 0.5
+_OTHER_UNITS = 5
 
 
 @dataclass(frozen=True)
@@ -117,14 +118,33 @@ def _doubts(equation: Equation, scenario: Scenario, bridged: int) -> list[Findin
     for name, regressor in equation.regressors.items():
         range_ = (regressor.minimum, regressor.maximum, regressor.std)
         findings += outside_findings(scenario.path[name], *range_, "the estimation sample")
-        history = lagged(scenario.history[name], min(regressor.coefficients), scenario.frequency)
-        then = history.get(pd.Timestamp(equation.last_date), np.nan)
-        if abs(then - regressor.last) > _REVISION * regressor.std:
-            what = (
-                f"The model was estimated on a value of {regressor.last:.4g} where the scenario's history "
-                "has "
-                f"{then:.4g}, so the two differ in units, base or definition."
-            )
-            action = "Estimate on the scenario's own history."
-            findings.append(Finding("history-differs", "critical", what, f"variable '{name}'", action))
+        findings += _recognise(name, regressor, scenario)
     return findings
+
+
+def _recognise(name: str, regressor: Regressor, scenario: Scenario) -> list[Finding]:
+    """A model and a scenario can share a variable's name and mean different things by it."""
+    history = lagged(scenario.history[name], min(regressor.coefficients), scenario.frequency)
+    pairs = [(history.get(pd.Timestamp(day), np.nan), value) for day, value in regressor.landmarks.items()]
+    known = np.array([pair for pair in pairs if not np.isnan(pair[0])]).reshape(-1, 2)
+    place, action = (
+        f"variable '{name}'",
+        "Estimate on the scenario's own history, with the same declarations.",
+    )
+    if len(known) == 0:
+        what = (
+            "The scenario's history does not reach the estimation sample, so the two could not be compared."
+        )
+        return [Finding("history-unchecked", "note", what, place)]
+    theirs, ours = known[np.abs(known[:, 0] - known[:, 1]).argmax()]
+    if abs(theirs - ours) <= _REVISION * regressor.std:
+        return []
+    what = f"The model was estimated on a value of {ours:.4g} where the scenario's history has {theirs:.4g}"
+    ranges = np.ptp(known, axis=0)
+    if ranges[1] >= regressor.std and ranges.max() > _OTHER_UNITS * ranges.min():
+        raise InputError(f"{what}, so the two are in other units.", where=place, fix=action)
+    return [
+        Finding(
+            "history-differs", "critical", f"{what}, so the two differ in base or definition.", place, action
+        )
+    ]
