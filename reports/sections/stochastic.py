@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from reports import charts
 from reports.document import Block, Chart, Columns, Format, Section, Table, Text, view
 from reports.sections.losses import BANKS, FUNDS, STAGE_COLOURS, STAGES, named, side_by_side
-from reports.wording import fixed, percent, points, rough_percent
+from reports.wording import fixed, number, percent, points, rough_percent
 from simulate.system.exercise import Exercise, by_severity
 
 _BOTH = ("domicile_and_business_model",)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,15 @@ def propagate(
     start: State, terms: Terms, shocks: np.ndarray, workers: int | None = None
 ) -> tuple[Paths, Sums]:
     """Run each row of first-round returns. The chunks are fixed, so workers do not change the sums."""
-    shocks = np.array(shocks, dtype=float, order="C")
+    chunks = [np.array(shocks[rows], dtype=float, order="C") for rows in slices(len(shocks), _CHUNK)]
+    paths, sums = zip(*map_tasks(partial(_run_chunk, start, terms), chunks, workers), strict=True)
+    return (
+        Paths(*(np.concatenate(pieces) for pieces in zip(*paths, strict=True))),
+        Sums(*(np.sum(pieces, axis=0) for pieces in zip(*sums, strict=True))),
+    )
+
+
+def _run_chunk(start: State, terms: Terms, shocks: np.ndarray) -> tuple[Paths, Sums]:
     (draws, funds), banks = shocks.shape, len(start.banks) - 1
     paths = Paths(
         fund_first=np.zeros((draws, funds)),
@@ -71,22 +80,15 @@ def propagate(
         rounds=np.zeros(draws, np.int64),
         events=np.zeros(draws, np.int64),
     )
-
-    def work(rows: slice) -> Sums:
-        by_round = np.zeros((2, MAX_ROUNDS, funds))
-        sums = Sums(
-            by_round[0],
-            by_round[1],
-            np.zeros(MAX_ROUNDS),
-            np.zeros((banks, len(BANK_CHANNELS))),
-            np.zeros(banks),
-        )
-        room = State(*(part.copy() for part in start))
-        run_draws(start, room, terms, shocks[rows], Paths(*(part[rows] for part in paths)), sums)
-        return sums
-
-    parts = map_tasks(work, slices(draws, _CHUNK), workers)
-    return paths, Sums(*(np.sum(pieces, axis=0) for pieces in zip(*parts, strict=True)))
+    sums = Sums(
+        returns=np.zeros((MAX_ROUNDS, funds)),
+        fund_losses=np.zeros((MAX_ROUNDS, funds)),
+        bank_losses=np.zeros(MAX_ROUNDS),
+        bank_channels=np.zeros((banks, len(BANK_CHANNELS))),
+        bank_rea=np.zeros(banks),
+    )
+    run_draws(start, State(*(part.copy() for part in start)), terms, shocks, paths, sums)
+    return paths, sums
 
 
 @kernel
