@@ -19,6 +19,7 @@ BMS = """
 if (!requireNamespace("BMS", quietly = TRUE)) quit(status = 3)
 data <- read.csv(commandArgs(TRUE)[1])
 time <- system.time(fit <- BMS::bms(data, mprior = "uniform", user.int = FALSE, nmodel = 10, {settings}))
+options(digits = 15)
 cat(time[["user.self"]], coef(fit, order.by.pip = FALSE)[, "PIP"])
 """
 

@@ -120,7 +120,9 @@ def average_lag_models(sample: LagSample, settings: Averaging, workers: int | No
         search=f"all {space.models:,} models" if sampled is None else sampled.search,
     )
     if sampled is not None:
-        posterior = replace(posterior, inclusion_error=sampled.inclusion_error, findings=sampled.findings)
+        # The filters discard draws, and the error goes with one over the root of those left.
+        error = sampled.inclusion_error / np.sqrt(filters["weight_left"].iloc[-1])
+        posterior = replace(posterior, inclusion_error=error)
     bma = bma_result(space, posterior, sample.y, sample.x, sample.sample, _BEST)
     return LagAverage(
         bma=bma,

@@ -38,6 +38,12 @@ def require_same_units(past: pd.Series, path: pd.Series) -> None:
         raise InputError(what, where="scenario", fix=fix)
 
 
+def vouched(place: str) -> Finding:
+    return Finding(
+        "units-vouched", "note", "Its units were vouched for, and not compared with history's.", place
+    )
+
+
 def jump_findings(past: pd.Series, path: pd.Series, frequency: Frequency, relative: bool) -> list[Finding]:
     """Flag a first step well beyond any in history: it may be a change of base rather than a shock."""
     last, first = past.iloc[-1], path.iloc[0]

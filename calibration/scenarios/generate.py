@@ -17,7 +17,7 @@ from calibration.parameters.macro import Variable
 from calibration.regressions.unit_roots import unit_root_findings
 from calibration.scenarios.arima import arima_path
 from calibration.scenarios.bvar import BvarFit, bvar_sample, fit_bvar
-from calibration.scenarios.checks import require_same_units
+from calibration.scenarios.checks import require_same_units, vouched
 from calibration.scenarios.conditional import conditional_forecast
 from calibration.scenarios.scenario import Scenario, beyond, market_return
 from calibration.scenarios.variables import (
@@ -101,6 +101,7 @@ def generate_scenario(
         persistence=persistence,
     )
     findings = [*fit.findings, *unit_root_findings(past, plan.frequency)]
+    findings += [vouched(f"variable '{variable}'") for variable in units_checked]
     given = plan.conditions.copy()
     every_period = pd.date_range(past.index[0], past.index[-1], freq=_step(plan.frequency))
     for variable in outside:

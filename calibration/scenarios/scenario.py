@@ -14,7 +14,7 @@ from calibration.inputs.calendars import Frequency, period_ends, period_numbers
 from calibration.inputs.frames import span
 from calibration.parameters.macro import Variable
 from calibration.results import Result
-from calibration.scenarios.checks import jump_findings, outside_findings, require_same_units
+from calibration.scenarios.checks import jump_findings, outside_findings, require_same_units, vouched
 from calibration.scenarios.variables import (
     Declarations,
     declared,
@@ -86,9 +86,7 @@ def build_scenario(
             )
             continue
         if column in units_checked:
-            findings.append(
-                Finding("units-vouched", "note", "Its units were vouched for.", f"column '{column}'")
-            )
+            findings.append(vouched(f"column '{column}'"))
         else:
             with problems.collect():
                 require_same_units(past[column], future[column])

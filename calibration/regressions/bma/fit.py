@@ -9,12 +9,13 @@ import pandas as pd
 
 from calibration.errors import InputError, listing, require_choice, require_count
 from calibration.findings import Finding
-from calibration.inputs.frames import numeric_frame, numeric_series
+from calibration.inputs.frames import frequency_of, numeric_frame, numeric_series
 from calibration.regressions.bma.enumeration import enumerate_models
 from calibration.regressions.bma.mc3 import sample_models
 from calibration.regressions.bma.posterior import BmaFit, bma_result
 from calibration.regressions.bma.space import GPrior, ModelPrior, model_space
 from calibration.regressions.newey_west import paired
+from calibration.regressions.unit_roots import unit_root_findings
 from calibration.results import Sample
 
 Search = Literal["auto", "enumerate", "mc3"]
@@ -58,6 +59,8 @@ def fit_bma(
         posterior = sample_models(space, draws, seed, best, workers)
     else:
         posterior = enumerate_models(space, best, workers)
+    if isinstance(candidates.index, pd.DatetimeIndex):
+        findings += tuple(unit_root_findings(candidates, frequency_of(candidates.index)))
     return bma_result(space, posterior, target, candidates, sample, best, findings)
 
 

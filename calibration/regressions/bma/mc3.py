@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.findings import Finding
 from calibration.kernels import kernel
 from calibration.parallel import map_tasks
 from calibration.regressions.bma.factor import add_moments, enter, leave, residual_sum, rss_after
@@ -19,7 +18,6 @@ CHAINS = 4
 _SWAP_SHARE = 0.25
 # The factor is rebuilt from the data after this many moves, which bounds its drift.
 _REBUILD_AFTER = 1000
-_LARGEST_ERROR = 0.02
 
 
 class Chain(NamedTuple):
@@ -48,13 +46,6 @@ def sample_models(
     visits = np.bincount(which, np.concatenate([chain.stays for chain in chains]))
     top = np.argsort(-visits, kind="stable")[:best]
     error = inclusion.std(axis=0, ddof=1) / math.sqrt(CHAINS)
-    findings = []
-    if error.max() > _LARGEST_ERROR:
-        what = (
-            f"The chains disagree: the inclusion probability of '{space.names[int(error.argmax())]}' has a "
-            f"Monte Carlo error of {error.max():.3f}."
-        )
-        findings.append(Finding("not-converged", "warning", what, action="Raise `draws`."))
     return Posterior(
         inclusion=inclusion.mean(axis=0),
         first=moments[count, :count],
@@ -65,7 +56,6 @@ def sample_models(
         rss=np.concatenate([chain.rss for chain in chains])[first[top]],
         search=f"MC3 ({CHAINS} chains of {length:,} draws, {len(visits):,} models visited)",
         inclusion_error=error,
-        findings=tuple(findings),
     )
 
 

@@ -12,6 +12,8 @@ from calibration.regressions.bma.space import ModelSpace
 from calibration.regressions.least_squares import r_squared
 from calibration.results import Result, Sample
 
+_LARGEST_ERROR = 0.02
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -25,8 +27,7 @@ class Posterior:
     probabilities: np.ndarray
     rss: np.ndarray
     search: str
-    inclusion_error: np.ndarray | None = None
-    findings: tuple[Finding, ...] = ()
+    inclusion_error: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,13 +77,19 @@ def bma_result(
         "probability": posterior.probabilities[:best],
         "r_squared": 1 - posterior.rss[:best],
     }
-    error = posterior.inclusion_error
+    error = pd.Series(posterior.inclusion_error, names, name="inclusion_error")
+    if error.max() > _LARGEST_ERROR:
+        what = (
+            f"The chains disagree: the inclusion probability of '{error.idxmax()}' has a Monte Carlo error "
+            f"of {error.max():.3f}."
+        )
+        findings = (*findings, Finding("not-converged", "warning", what, action="Raise `draws`."))
     # Sums of weights can end a rounding error above 1.
     inclusion = np.where(space.forced, 1.0, np.minimum(posterior.inclusion, 1.0))
     return BmaFit(
         inclusion=pd.Series(inclusion, names, name="inclusion"),
         prior_inclusion=pd.Series(space.prior_inclusion, names, name="prior_inclusion"),
-        inclusion_error=pd.Series(0.0 if error is None else error, names, name="inclusion_error"),
+        inclusion_error=error,
         mean=pd.Series(mean, names, name="mean"),
         covariance=pd.DataFrame(covariance, names, names),
         intercept=intercept,
@@ -93,5 +100,5 @@ def bma_result(
         models=space.models,
         method=f"BMA, {space.description}, {posterior.search}",
         sample=sample,
-        findings=(*findings, *space.findings, *posterior.findings),
+        findings=(*findings, *space.findings),
     )

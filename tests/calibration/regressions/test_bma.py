@@ -182,6 +182,13 @@ def test_units_and_column_order_do_not_matter(seed, exponent):
     assert other.mean["x0"] == pytest.approx(100 * fit.mean["x0"] / 10**exponent, rel=1e-9)
 
 
+def test_a_dated_candidate_with_a_unit_root_is_a_finding():
+    y, x = sample(rows=200)
+    dates = pd.date_range("2000-01-31", periods=200, freq="ME")
+    fit = fit_bma(y.set_axis(dates), x.assign(x4=(x["x4"] + 0.3).cumsum()).set_axis(dates))
+    assert [(finding.code, finding.where) for finding in fit.findings] == [("unit-root", "variable 'x4'")]
+
+
 def test_incomplete_rows_leave_every_model():
     y, x = sample()
     x.loc[:4, "x3"] = np.nan
