@@ -1,0 +1,1 @@
+"""Banks' regulatory liquidity: the LCR, the NSFR and the cash-flow ladder."""

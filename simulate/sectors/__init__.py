@@ -1,0 +1,1 @@
+"""Stress tests of funds, money-market funds, households and insurers."""

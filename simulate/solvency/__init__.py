@@ -1,0 +1,1 @@
+"""Banks' capital under a macro scenario, and under single shocks."""
