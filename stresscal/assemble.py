@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from calibration.errors import InputError, Problems, listing, located, suggest
 from calibration.findings import Finding, ranked
-from calibration.inputs.files import folded
+from calibration.inputs.names import folded
 from calibration.parameters.kinds import KINDS, SEVERITY_MULTIPLIER
 from calibration.parameters.parameter_set import InputFile, Parameter, ParameterSet
 from stresscal.context import Context

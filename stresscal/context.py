@@ -12,9 +12,9 @@ import pandas as pd
 from calibration.errors import InputError, located, suggest
 from calibration.findings import Finding
 from calibration.inputs.calendars import lagged
-from calibration.inputs.files import folded
 from calibration.inputs.frames import span
 from calibration.inputs.loading import Table
+from calibration.inputs.names import folded
 from calibration.parameters.parameter_set import Markets
 from calibration.regressions.fund_series import FundSeries, fund_series, has_flows
 from stresscal.settings import Study

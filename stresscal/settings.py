@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 from calibration.errors import InputError, suggest
 from calibration.inputs.calendars import Frequency
 from calibration.inputs.dates import parse_dates
-from calibration.inputs.files import label
+from calibration.inputs.names import label
 from calibration.inputs.schema import MoneyUnit, Source
 from calibration.parameters.kinds import KINDS
 from calibration.parameters.parameter_set import Markets

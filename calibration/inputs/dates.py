@@ -11,7 +11,7 @@ import pandas as pd
 
 from calibration.errors import InputError
 from calibration.findings import Finding
-from calibration.inputs.files import label
+from calibration.inputs.names import label
 
 _MONTH_NAMES = (
     "january janvier januar",

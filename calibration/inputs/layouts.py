@@ -9,9 +9,11 @@ import pandas as pd
 
 from calibration.errors import InputError, Problems, listing, suggest
 from calibration.findings import Finding
-from calibration.inputs.files import RawTable, folded, label
+from calibration.inputs.files import RawTable
+from calibration.inputs.headers import SECTION
+from calibration.inputs.names import folded, label
 from calibration.inputs.schema import Schema, Source
-from calibration.inputs.table import date_column, date_headers, without_preamble
+from calibration.inputs.table import date_column, date_headers, repeated_dates, without_preamble
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def locate(raw: RawTable, schema: Schema, source: Source, findings: list[Finding
     cells = _filtered(cells, raw.name, source, titles, across)
     if "date" in titles:
         cells = without_preamble(cells, titles["date"], raw.name, findings)
+        cells = cells.drop(columns=repeated_dates(cells, titles["date"]))
+    cells = _one_section(cells, raw.name)
     item = source.item and _title(source.item, cells, raw.name, "`item`")
     labels = [Strip(name, title, cells[title]) for name, title in titles.items()]
     if across is None and not item:
@@ -57,7 +61,10 @@ def locate(raw: RawTable, schema: Schema, source: Source, findings: list[Finding
         if across is None:
             places = {_title(source.value or "", cells, raw.name, "`value`"): dict[str, str]()}
         else:
-            free = [title for title in cells.columns if title not in (*titles.values(), item)]
+            filters = {
+                _match(name, cells.columns) for name in (*source.where, *source.exclude) if name != across
+            }
+            free = [title for title in cells.columns if title not in (*titles.values(), item, *filters)]
             free = [title for title in free if title in dates_across] if dates_across else free
             places = {title: {across: title} for title in free if _wanted(title, across, source)}
         if not places:
@@ -78,10 +85,20 @@ def locate(raw: RawTable, schema: Schema, source: Source, findings: list[Finding
     return Layout(keys, values + [strip for strip in labels if not schema[strip.name].key])
 
 
+def _one_section(cells: pd.DataFrame, file: str) -> pd.DataFrame:
+    """Parts under their own headings may differ in frequency or unit, so they are never mixed."""
+    if SECTION in cells and cells[SECTION].nunique() > 1:
+        headings = cells[SECTION].unique()
+        fix = f'Choose one, as in where = {{ "{SECTION}" = "{headings[0]}" }}.'
+        raise InputError(f"The table has parts under the headings {listing(headings)}.", where=file, fix=fix)
+    return cells.drop(columns=SECTION, errors="ignore")
+
+
 def _match(wanted: str, titles: pd.Index | list[str]) -> str | None:
     if wanted in titles:
         return wanted
     alike = [title for title in titles if folded(title) == folded(wanted)]
+    alike = alike or [title for title in titles if title.endswith(f"({wanted})")]  # a series by its code
     return alike[0] if len(alike) == 1 else None
 
 

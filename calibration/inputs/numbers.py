@@ -90,6 +90,8 @@ def parse_numbers(cells: pd.Series, decimal: str | None, where: str) -> Numbers:
         values = cells.to_numpy(dtype=float, na_value=np.nan)
         bad = np.isinf(values)
         percent = np.zeros(len(cells), dtype=bool)
+    elif decimal == "." and (plain := _plain_numbers(cells)) is not None:
+        values, bad, percent = plain, np.isinf(plain), np.zeros(len(cells), dtype=bool)
     else:
         listed = cells.tolist()
         read = [_read(cell, decimal) for cell in listed]
@@ -99,6 +101,17 @@ def parse_numbers(cells: pd.Series, decimal: str | None, where: str) -> Numbers:
     if bad.any():
         raise _refusal(cells[bad], decimal, where)
     return Numbers(pd.Series(values, cells.index), pd.Series(percent, cells.index))
+
+
+def _plain_numbers(cells: pd.Series) -> np.ndarray | None:
+    """The usual column, of bare numbers and empty cells, in one go."""
+    listed = cells.tolist()
+    try:
+        if not re.fullmatch(r"[0-9.eE+-]*", "".join(listed)):
+            return None
+        return np.array([float(cell or "nan") for cell in listed])
+    except (TypeError, ValueError):
+        return None
 
 
 def _read(cell: object, decimal: str | None) -> float | None:

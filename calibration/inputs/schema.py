@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, Field
 
 from calibration.errors import Problems, suggest
 from calibration.inputs.calendars import Rule
-from calibration.inputs.files import FileOptions, label
+from calibration.inputs.files import FileOptions
+from calibration.inputs.names import label
 
 MoneyUnit = Literal["units", "thousands", "millions", "billions", "trillions"]
 Unit = Literal["units", "thousands", "millions", "billions", "trillions", "fraction", "percent", "bp"]

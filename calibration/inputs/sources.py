@@ -12,9 +12,10 @@ from calibration.errors import InputError, Problems, located
 from calibration.findings import Finding, placed
 from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency, Rule, align, infer_frequency, period_ends
 from calibration.inputs.dates import parse_dates
-from calibration.inputs.files import RawTable, label, open_table
+from calibration.inputs.files import RawTable, open_table
 from calibration.inputs.frames import describe_key
 from calibration.inputs.layouts import Strip, locate
+from calibration.inputs.names import label
 from calibration.inputs.numbers import decimal_mark, parse_numbers
 from calibration.inputs.schema import Column, Schema, Source
 from calibration.inputs.units import converted

@@ -12,8 +12,11 @@ import pandas as pd
 from calibration.errors import InputError, Problems, suggest
 from calibration.findings import Finding
 from calibration.inputs.dates import is_date, parse_dates
-from calibration.inputs.files import FileOptions, RawTable, folded, label, open_table
+from calibration.inputs.files import FileOptions, RawTable, open_table
+from calibration.inputs.headers import SECTION
+from calibration.inputs.names import folded, label
 from calibration.inputs.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from calibration.inputs.publishers import sdmx_as_columns
 from calibration.validation import validated
 
 _DATE_TITLE = re.compile(r"(\w+_)?(date|datum|period|periode)|sasdate|time|month|quarter|year|yyyymm(dd)?")
@@ -38,19 +41,20 @@ def read_table(
     """
     given = {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
     options = validated(FileOptions, given | {"decimal": decimal, "date_order": date_order}, "read_table")
-    raw = open_table(Path(path), options)
+    raw = open_table(Path(path), options, browsing=True)
     for name in text:
         if name not in raw.cells.columns:
             raise InputError(
                 f"There is no column '{name}'.", where=raw.name, fix=suggest(name, raw.cells.columns)
             )
     findings = list(raw.findings)
-    cells = raw.cells
+    cells = sdmx_as_columns(raw.cells, raw.name, findings)
     across = date_headers(cells)
     down = None if across else date_column(cells.drop(columns=list(text)))
     if down is not None:
         cells = without_preamble(cells, down, raw.name, findings)
-    frame = _typed(cells.drop(columns=[down] if down else []), raw, options, text, numeric=across)
+        cells = cells.drop(columns=repeated_dates(cells, down))
+    frame = _typed(cells.drop(columns=[down] if down else []), raw, options, [*text, SECTION], numeric=across)
     if across:
         frame = _transposed(frame, across, raw, options, findings)
     elif down is not None:
@@ -83,6 +87,14 @@ def date_column(cells: pd.DataFrame) -> str | None:
     candidates = [(title, False) for title in named] + [(title, True) for title in named]
     candidates += [(title, False) for title in cells.columns[:3]]
     return next((title for title, numbers in candidates if mostly_dates(title, numbers)), None)
+
+
+def repeated_dates(cells: pd.DataFrame, dates: str) -> list[str]:
+    """Columns that spell the period of `dates` once more, as the ECB's portal does."""
+    named = [
+        title for title in cells.columns if title != dates and folded(title) in ("time_period", "period")
+    ]
+    return [title for title in named if date_column(cells[[title]])]
 
 
 def without_preamble(cells: pd.DataFrame, dates: str, name: str, findings: list[Finding]) -> pd.DataFrame:

@@ -17,11 +17,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+MAX_BYTES = 1_000_000_000
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        size = path.stat().st_size
+        data = path.read_bytes() if size <= MAX_BYTES else None
     except FileNotFoundError:
         neighbours = sorted(p.name for p in path.parent.glob("*.*")) if path.parent.is_dir() else []
         hint = suggest(path.name, neighbours) if neighbours else ""
@@ -33,6 +35,10 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"The file cannot be opened ({reason}).", where=str(path), fix="Give a file that you may read."
         ) from None
+    if data is None:
+        what = f"The file has {size / 1e6:,.0f} MB, and the limit is {MAX_BYTES / 1e6:,.0f} MB."
+        raise InputError(what, where=str(path), fix="Split it, drop unused columns, or save it as Parquet.")
+    return data
 
 
 def decode(data: bytes, file: str, encoding: str | None = None) -> tuple[str, list[Finding]]:

@@ -18,6 +18,7 @@ from calibration.inputs.text import decode, read_bytes
 from calibration.parameters.copula import StoredCopula
 from calibration.parameters.innovations import Innovations
 from calibration.parameters.kinds import KINDS
+from calibration.parameters.macro import MacroParameters
 from calibration.results import Sample, notebook_html
 from calibration.validation import Strict, validated
 from calibration.version import __version__
@@ -91,6 +92,7 @@ class ParameterSet(Strict):
     parameters: tuple[Parameter, ...] = ()
     innovations: Innovations | None = None
     copula: StoredCopula | None = None
+    macro: MacroParameters | None = None
     findings: tuple[Finding, ...] = ()
 
     @model_validator(mode="after")
