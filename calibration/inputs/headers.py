@@ -112,6 +112,10 @@ def _is_words(row: list[Any]) -> bool:
     return _filled(row) > 1 and not any(is_number(cell) or is_date(cell) for cell in row if cell != "")
 
 
+def _is_data(row: list[Any]) -> bool:
+    return any(is_number(cell) and not is_date(cell) for cell in row)
+
+
 def _header_row(rows: Rows) -> int:
     """The first row that spans the table. Titles above it are shorter; its corner cell may be empty."""
     head = [item for item in itertools.islice(rows.items(), ROWS_TO_JUDGE) if not _is_remark(item[1])]
@@ -124,7 +128,13 @@ def _header_row(rows: Rows) -> int:
         for n, row in rows.items()
         if _filled(row) + (row[0] == "") >= max(width, 2) and _reach(row) >= reach
     )
-    return next((n for n in spanning if not str(rows[n][0]).startswith("# ")), head[0][0])
+    top = next((n for n in spanning if not str(rows[n][0]).startswith("# ")), head[0][0])
+    # A header with untitled columns is narrower than its data, and one under group titles has the corner.
+    above = [n for n, row in head if n < top and _reach(row) >= reach - 1 and not _is_data(row)]
+    if above and _is_data(rows[top]):
+        return above[-1]
+    below = rows.get(top + 1, [""])
+    return top + 1 if rows[top][0] == "" and label(below[0]).casefold() == "date" else top
 
 
 def _full_header(rows: Rows, top: int) -> tuple[list[Any], list[int]]:
