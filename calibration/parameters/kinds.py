@@ -42,6 +42,14 @@ KINDS = {
             False,
             (0, math.inf),
         ),
+        Kind(
+            "reaction_threshold",
+            "Reaction threshold",
+            "share of the liquidity buffer lost",
+            None,
+            False,
+            (0, 1),
+        ),
     )
 }
 

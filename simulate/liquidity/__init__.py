@@ -1,0 +1,1 @@
+"""Stochastic stress tests of banks' liquidity buffers."""

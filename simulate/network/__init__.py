@@ -1,0 +1,1 @@
+"""Contagion through exposures, and joint distress implied by market prices."""
