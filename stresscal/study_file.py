@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,7 @@ def open_study(path: Path, workers: int | None, problems: Problems) -> Context:
     data = read_bytes(path)
     text, findings = decode(data, str(path))
     try:
-        parsed = tomllib.loads(text)
+        parsed = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
         fix = "Put text in quotes, write decimals with a point, and use / in paths."
         raise InputError(f"This is not valid TOML: {error}.", where=str(path), fix=fix) from None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from calibration.errors import InputError, Problems, located
+from calibration.errors import InputError, Problems, listing, located
 from calibration.findings import Finding, placed
 from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency, Rule, align, infer_frequency, period_ends
 from calibration.inputs.dates import parse_dates
@@ -51,7 +51,7 @@ def read_source(
     parsed = defaultdict(list)
     for strip in layout.values:
         with problems.collect():
-            parsed[strip.name].append(_cells(strip, schema[strip.name], decimal, raw.name))
+            parsed[strip.name].append(_cells(strip, schema[strip.name], decimal, raw.name, findings))
     problems.raise_any()
     if not parsed:
         raise InputError(
@@ -98,7 +98,7 @@ def _key(name: str, cells: pd.Series, source: Source, where: str, findings: list
         dates, notes = parse_dates(cells, source.date_order, where)
         findings += notes
         return dates
-    labels = _labels(cells, where)
+    labels = _labels(cells, where, findings)
     if labels.isna().any():
         raise InputError(
             f"'{name}' is empty.", where=f"{where}, row {labels.index[labels.isna()][0]}", fix="Fill it in."
@@ -113,24 +113,29 @@ def _key(name: str, cells: pd.Series, source: Source, where: str, findings: list
     return labels
 
 
-def _labels(cells: pd.Series, where: str) -> pd.Series:
+def _labels(cells: pd.Series, where: str, findings: list[Finding]) -> pd.Series:
     cells = cells.astype(object)
     labels = cells.map({cell: label(cell) or None for cell in cells.unique()}).astype(object)
     spellings: dict[str, str] = {}
-    for text in labels.dropna().unique():
-        if spellings.setdefault(text.casefold(), text) != text:
-            raise InputError(
-                f"'{text}' and '{spellings[text.casefold()]}' differ only in letter case.",
-                where=f"{where}, row {labels.index[labels == text][0]}",
-                fix="Spell them alike, or give them names that differ.",
-            )
-    return labels
+    by_use = labels.value_counts(sort=False).sort_values(ascending=False, kind="stable").index
+    rarer = {text: usual for text in by_use if (usual := spellings.setdefault(text.casefold(), text)) != text}
+    if rarer:
+        what = (
+            f"{listing(rarer)} were read as {listing(rarer.values())}, from which they differ only in "
+            "letter case."
+        )
+        findings.append(
+            Finding("case-merged", "warning", what, where, "If they are not the same, rename them.")
+        )
+    return labels.map(lambda text: rarer.get(text, text)).astype(object) if rarer else labels
 
 
-def _cells(strip: Strip, column: Column, decimal: str | None, file: str) -> pd.DataFrame:
+def _cells(
+    strip: Strip, column: Column, decimal: str | None, file: str, findings: list[Finding]
+) -> pd.DataFrame:
     where = f"{file}, column '{strip.title}'"
     if not column.numeric:
-        return pd.DataFrame({"value": _labels(strip.cells, where)})
+        return pd.DataFrame({"value": _labels(strip.cells, where, findings)})
     numbers = parse_numbers(strip.cells, decimal, where)
     return pd.DataFrame({"value": numbers.values, "percent": numbers.percent, **strip.across})
 

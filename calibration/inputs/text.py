@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from calibration.errors import InputError, suggest
+from calibration.errors import InputError, listing, suggest
 from calibration.findings import Finding
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
@@ -18,6 +18,21 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MAX_BYTES = 1_000_000_000
+_SAMPLE_BYTES = 2_000_000
+_CODE_PAGES = [
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp932",
+    "gbk",
+    "cp949",
+    "big5",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp1257",
+]
+_LEAST_COHERENCE = 0.2  # of the letters' frequencies with those of a language
 
 
 def read_bytes(path: Path) -> bytes:
@@ -69,13 +84,45 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes, file: str) -> str:
+    """The legacy encoding that the words with high bytes speak for. A file that leaves it open is refused."""
+    words = list(
+        dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", data[:_SAMPLE_BYTES]))
+    ) or [data]
+    sample = b" ".join(words)
+    spoiled = [word for word in words if not _decodes(word, "utf-8")]
+    if 2 * len(spoiled) < len(words) or re.search(rb"(\xc3[\x80-\xbf][A-Za-z ]*){2}", sample):
+        line = data.count(b"\n", 0, data.find((spoiled or words)[0])) + 1
+        raise InputError(
+            "The file is UTF-8 except for some bytes.",
+            where=f"{file}, line {line}",
+            fix="Retype that text, or set `encoding`.",
+        )
+    # A few accented letters are too little to tell Latin code pages apart, so the most common one stands.
+    if not re.search(rb"[\x80-\xff]{4}", sample) and _decodes(data, "cp1252"):
+        return "cp1252"
+    # Russian's commonest vowel is a letter that Greek, with the same pattern of capitals, hardly uses.
+    if (
+        b"\xe0" in sample
+        and all(re.fullmatch(rb"[\xc0-\xdf]*[\xe0-\xff]*", word) for word in words)
+        and _decodes(data, "cp1251")
+    ):
+        return "cp1251"
     from charset_normalizer import from_bytes
 
-    # A few accented letters in a table of numbers are too little to tell Latin code pages apart, so
-    # the most common one stands. Whole words of high bytes point to another script.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data):
-        return "cp1252"
-    best = from_bytes(data).best()
-    if best is None:
-        raise InputError("This is not a text file.", where=file, fix="Give a CSV, Excel or Parquet file.")
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    if best is None or best.coherence < _LEAST_COHERENCE or not _decodes(data, best.encoding):
+        what = "The file is not UTF-8, and has too little text to tell its encoding by, or is no text at all."
+        raise InputError(
+            what,
+            where=file,
+            fix=f"Save it as UTF-8, or set `encoding`, such as to {listing(_CODE_PAGES[:6])}.",
+        )
     return best.encoding
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True

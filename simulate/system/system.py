@@ -56,12 +56,16 @@ class System(Result):
                     fix="Set `foreign` to another name.",
                 )
             ends = dict.fromkeys(["lender", "borrower"], (*names, foreign))
-            interbank = _exposures(interbank, "interbank", ends, ["short_term", "long_term"], problems)
+            interbank = _exposures(
+                interbank, "interbank", ends, ["short_term", "long_term"], problems, findings
+            )
             own = pd.Series([lender == borrower for lender, borrower in interbank.index], interbank.index)
             flag(problems, interbank, own, "A bank lends to itself.", "Remove the row.")
         if fund_links is not None:
             ends = {"fund_type": () if funds is None else tuple(funds.index), "bank": tuple(names)}
-            fund_links = _exposures(fund_links, "fund_links", ends, ["deposits", "loans", "bonds"], problems)
+            fund_links = _exposures(
+                fund_links, "fund_links", ends, ["deposits", "loans", "bonds"], problems, findings
+            )
         problems.raise_any()
         if funds is not None:
             funds = _fund_sheets(funds, fund_links, problems, findings)
@@ -85,12 +89,21 @@ class System(Result):
 
 
 def _exposures(
-    table: pd.DataFrame, name: str, ends: dict[str, tuple[str, ...]], amounts: list[str], problems: Problems
+    table: pd.DataFrame,
+    name: str,
+    ends: dict[str, tuple[str, ...]],
+    amounts: list[str],
+    problems: Problems,
+    findings: list[Finding],
 ) -> pd.DataFrame:
     """Only what exists is listed, so an empty cell is a link that does not exist."""
     table = keyed(table, name, list(ends), amounts, optional=amounts)
     if table.columns.intersection(amounts).empty:
         problems.add("There are no amounts.", where=name, fix=f"Give one of {', '.join(amounts)}.")
+    empty = table.filter(amounts).isna().any(axis="columns")
+    if empty.any():
+        what = f"{empty.sum()} rows have an empty amount, which counts as none. This is the first."
+        findings.append(Finding("exposure-empty", "note", what, table["origin"][empty].iloc[0]))
     table = table.reindex(columns=[*amounts, "origin"]).fillna(dict.fromkeys(amounts, 0.0))
     flag(problems, table, (table[amounts] < 0).any(axis="columns"), "An amount is negative.", "Correct it.")
     for key, known in ends.items():

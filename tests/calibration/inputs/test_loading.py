@@ -39,6 +39,7 @@ def load(tmp_path):
 
 
 LAYOUTS = {
+    "letter case": [(CLEAN.replace("date,fund_type", "DATE,Fund Type").replace("29,a", "29,A"), {})],
     "renamed and rescaled": [
         (
             "Month;Type;Assets;Perf\n02/2020;b;-0,4;4\n01/2020;b;-0,5;-3\n02/2020;a;-1,1;2\n01/2020;a;-1,0;1\n",

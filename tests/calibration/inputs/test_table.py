@@ -83,6 +83,16 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(read, content, sett
     assert (f"{table.index[0]:%Y-%m-%d}", table["x"].iloc[0]) == expected
 
 
+def test_a_legacy_encoding_is_read_rightly_or_refused(read):
+    assert read("bank,x\nБанк Севера,1\n".encode("cp1251"))["bank"].item() == "Банк Севера"
+    for content in (
+        "bank,x\n北方银行,1\n".encode("gbk"),
+        "bank,x\nCrédit Général,1\nB".encode() + b"\xff,2\n",
+    ):
+        with pytest.raises(InputError, match="`encoding`"):
+            read(content)
+
+
 # Invented values, in each publisher's layout.
 LAYOUTS = {
     "a period beside the date": (
