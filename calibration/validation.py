@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -25,6 +26,27 @@ def validated(model: type[Model], data: object, file: str) -> Model:
         return model.model_validate(data)
     except ValidationError as error:
         raise InputError.of([_problem(model, dict(fault), file) for fault in error.errors()]) from None
+
+
+def parse_versioned(model: type[Model], text: str, file: str, kind: str) -> Model:
+    """Open one of our JSON files. The model's defaults give the `format` and the newest `format_version`."""
+    name, newest = (model.model_fields[key].default for key in ("format", "format_version"))
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"This is not valid JSON ({error}).", where=file, fix=f"Give a whole {kind}."
+        ) from None
+    if (
+        not isinstance(data, dict)
+        or data.get("format") != name
+        or not isinstance(data.get("format_version"), int)
+    ):
+        raise InputError(f"This is not a stresscal {kind}.", where=file, fix="Give the one that a run wrote.")
+    if data["format_version"] > newest:
+        what = f"The file has format version {data['format_version']}, and this release reads up to {newest}."
+        raise InputError(what, where=file, fix="Upgrade stresscal.")
+    return validated(model, data, file)
 
 
 def _problem(model: type[BaseModel], fault: dict[str, Any], file: str) -> Problem:

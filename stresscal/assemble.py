@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from calibration.errors import InputError, Problems, listing, located, suggest
 from calibration.findings import Finding, ranked
+from calibration.inputs.fingerprints import monthly_hashes
 from calibration.inputs.names import folded
 from calibration.parameters.kinds import KINDS, SEVERITY_MULTIPLIER
 from calibration.parameters.parameter_set import InputFile, Parameter, ParameterSet
@@ -16,7 +17,7 @@ from stresscal.step import Outcome
 Key = tuple[str, str | None]
 
 
-def assemble(context: Context, outcomes: Sequence[Outcome]) -> ParameterSet:
+def assemble(context: Context, outcomes: Sequence[Outcome], *, final: bool = True) -> ParameterSet:
     header = context.study.study
     with located(str(context.path)):
         preset = (
@@ -42,6 +43,9 @@ def assemble(context: Context, outcomes: Sequence[Outcome]) -> ParameterSet:
         currency=header.currency,
         synthetic=header.synthetic,
         inputs=input_files(context),
+        data={name: monthly_hashes(table.frame, context.as_of) for name, table in context.tables.items()}
+        if final
+        else {},
         markets=context.markets,
         parameters=tuple(parameters),
         findings=ranked(finding for finding in findings if finding not in own),
@@ -162,4 +166,29 @@ def _source_findings(
             f"study is in {currency}."
         )
         findings.append(Finding("preset-currency", "critical", what, "parameters", "Override them."))
+    return findings
+
+
+def mismatches(context: Context, given: ParameterSet) -> list[Finding]:
+    """Where the study says one thing and a parameter file another, the file is used."""
+    findings = []
+    currency = context.study.study.currency
+    if currency and given.currency and currency != given.currency:
+        what = f"The parameters are in {given.currency}, but the study is in {currency}."
+        findings.append(
+            Finding("currency-mismatch", "critical", what, "parameters", "Price impacts depend on it.")
+        )
+    overridden = [p for p in given.parameters if p.source == "override"]
+    for o in context.study.override:
+        same = [
+            p
+            for p in overridden
+            if (p.name, p.adverse) == (o.parameter, o.adverse) and o.group in (None, p.group)
+        ]
+        if not any(o.severely_adverse in (None, p.severely_adverse) for p in same):
+            name = o.parameter + (f" for '{o.group}'" if o.group else "")
+            what = f"The study's override of {name} is not in the parameter file, and was not applied."
+            findings.append(
+                Finding("override-not-applied", "warning", what, "parameters", "Calibrate again to apply it.")
+            )
     return findings

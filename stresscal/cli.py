@@ -5,13 +5,14 @@ from __future__ import annotations
 import signal
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated
 
 import typer
 
 app = typer.Typer(
     help="Calibrate and run system-wide stress tests of banks and investment funds.",
-    epilog="Exit status: 0 done, 2 bad input.",
+    epilog="Exit status: 0 done, 2 bad input, 3 a failed validation under --strict or a failed verify.",
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -28,6 +29,20 @@ Out = Annotated[
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Cores to use; all by default. The numbers are the same.")
 ]
+AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Use this date instead of the study's.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 3 if a model fails validation.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run draws and refits on this Dask cluster.")
+]
+Checkpoint = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep finished work here, and resume from it.")
+]
+
+
+def _commands() -> ModuleType:
+    from stresscal import commands
+
+    return commands
 
 
 def _version(asked: bool) -> None:
@@ -54,9 +69,7 @@ def demo(
     workers: Workers = None,
 ) -> None:
     """Do the whole job on a built-in synthetic system."""
-    from stresscal import commands
-
-    commands.demo(out, fragile, workers)
+    _commands().demo(out, fragile, workers=workers)
 
 
 @app.command()
@@ -65,33 +78,44 @@ def init(
     full: Annotated[bool, typer.Option("--all", help="Include every model, as the demo does.")] = False,
 ) -> None:
     """Write a commented study and example tables, to run and edit."""
-    from stresscal import commands
-
-    commands.init(folder, full)
+    _commands().init(folder, full)
 
 
 @app.command()
-def check(study: Study) -> None:
+def check(study: Study, as_of: AsOf = None) -> None:
     """List every problem in the inputs, without fitting."""
-    from stresscal import commands
-
-    commands.check(study)
+    _commands().check(study, as_of)
 
 
 @app.command()
-def run(study: Study, out: Out = None, workers: Workers = None) -> None:
-    """Calibrate, stress and report."""
-    from stresscal import commands
-
-    commands.run("run", study, out, workers)
+def run(
+    study: Study,
+    out: Out = None,
+    as_of: AsOf = None,
+    strict: Strict = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+) -> None:
+    """Calibrate, stress, backtest and report."""
+    _commands().run(
+        "run", study, out, strict, as_of=as_of, workers=workers, scheduler=scheduler, checkpoint=checkpoint
+    )
 
 
 @app.command()
-def calibrate(study: Study, out: Out = None, workers: Workers = None) -> None:
+def calibrate(
+    study: Study,
+    out: Out = None,
+    as_of: AsOf = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+) -> None:
     """Estimate the parameters, without stressing."""
-    from stresscal import commands
-
-    commands.run("calibrate", study, out, workers)
+    _commands().run(
+        "calibrate", study, out, as_of=as_of, workers=workers, scheduler=scheduler, checkpoint=checkpoint
+    )
 
 
 @app.command()
@@ -99,12 +123,45 @@ def stress(
     study: Study,
     parameters: Annotated[Path, typer.Option(metavar="FILE", help="The parameters.json to use.")],
     out: Out = None,
+    as_of: AsOf = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
 ) -> None:
     """Stress the study's balance sheets with stored parameters."""
-    from stresscal import commands
+    _commands().run(
+        "stress",
+        study,
+        out,
+        parameters=parameters,
+        as_of=as_of,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
 
-    commands.run("stress", study, out, workers, parameters)
+
+@app.command()
+def backtest(
+    study: Study,
+    out: Out = None,
+    as_of: AsOf = None,
+    strict: Strict = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+) -> None:
+    """Calibrate, backtest and write the validation report."""
+    _commands().run(
+        "backtest",
+        study,
+        out,
+        strict,
+        as_of=as_of,
+        workers=workers,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
 
 
 @app.command()
@@ -119,9 +176,7 @@ def read(
     text: Annotated[list[str] | None, typer.Option(help="A column to keep as text. May be repeated.")] = None,
 ) -> None:
     """Print a table as it is understood, as clean CSV."""
-    from stresscal import commands
-
-    commands.read(
+    _commands().read(
         file,
         sheet=sheet,
         header_row=header_row,

@@ -16,7 +16,6 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.table import read_table
-from calibration.parameters.parameter_set import ParameterSet
 from reports.document import Text
 from reports.sheets import csv_text
 from stresscal import pipeline
@@ -24,7 +23,7 @@ from stresscal.examples import write_example
 from stresscal.output import require_writable, write_run
 from stresscal.step import Plan
 
-BAD_INPUT = 2
+BAD_INPUT, FAILED = 2, 3
 
 
 @contextmanager
@@ -41,9 +40,9 @@ def _exit_on_bad_input() -> Iterator[None]:
 
 
 @_exit_on_bad_input()
-def demo(out: Path, fragile: bool, workers: int | None) -> None:
+def demo(out: Path, fragile: bool, **options: Any) -> None:
     require_writable(out)
-    run("demo", write_example(out / "inputs", full=True, fragile=fragile, over_own=True), out, workers)
+    run("run", write_example(out / "inputs", full=True, fragile=fragile, over_own=True), out, **options)
 
 
 @_exit_on_bad_input()
@@ -54,26 +53,23 @@ def init(folder: Path, full: bool) -> None:
 
 
 @_exit_on_bad_input()
-def check(study: Path) -> None:
-    checked = pipeline.check(study)
+def check(study: Path, as_of: str | None) -> None:
+    checked = pipeline.check(study, as_of=as_of)
     for name, table in checked.context.tables.items():
         print(f"{name}: {len(table.frame):,} rows from {table.files}")
     findings = checked.draft.all_findings()
     for finding in findings:
         if finding.severity != "note":
             print(finding)
-    steps = [*(plan.title for plan in checked.calibrations), *checked.simulations]
+    steps = [plan.title for plans in checked.plans.values() for plan in plans.values()]
     print(f"No problems. A run will do: {'; '.join(steps).lower() or 'no estimate and no simulation'}.")
 
 
 @_exit_on_bad_input()
-def run(
-    command: str, study: Path, out: Path | None, workers: int | None, parameters: Path | None = None
-) -> None:
+def run(command: str, study: Path, out: Path | None, strict: bool = False, **options: Any) -> None:
     beside = study if study.is_dir() else study.parent
     out = out or beside / ("results" if command == "run" else f"results-{command}")
     require_writable(out)
-    given = None if parameters is None else ParameterSet.load(parameters)
     columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(), TimeElapsedColumn()
     console = Console(stderr=True)
     with Progress(*columns, console=console) as progress:
@@ -88,9 +84,9 @@ def run(
                     progress.update(task, description=stage, advance=1)
 
         reading = progress.add_task("Reading and checking", total=None)
-        done = pipeline.run(study, workers=workers, given=given, simulate=command != "calibrate", track=track)
+        done = pipeline.run(study, command, track=track, **options)
         writing = progress.add_task("Writing", total=None)
-        write_run(done, out, command)
+        write_run(done, out)
         progress.update(writing, total=1, completed=1)
     print(f"\n{done.document.title}{' (synthetic data)' if done.document.synthetic else ''}")
     for block in [block for block in done.answer if isinstance(block, Text)][:2]:
@@ -99,6 +95,15 @@ def run(
         f"\n{_tally(done.findings)}\nParameters: {out / 'parameters.json'}\nReport: "
         f"{(out / 'report.html').absolute()}"
     )
+    for name in (
+        name for outcome in done.outcomes.values() for name in outcome.files if name.endswith(".html")
+    ):
+        print(f"{Path(name).stem.capitalize()}: {(out / name).absolute()}")
+    failures = [name for outcome in done.outcomes.values() for name in outcome.failures]
+    if failures:
+        print(f"Validation fails for: {'; '.join(failures)}.")
+    if failures and strict:
+        raise SystemExit(FAILED)
 
 
 def _tally(findings: Sequence[Finding]) -> str:

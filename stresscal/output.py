@@ -2,49 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import platform
 import tempfile
 from collections.abc import Collection, Mapping
-from datetime import UTC, datetime
-from importlib import metadata
 from pathlib import Path
 
 from calibration.errors import InputError
-from calibration.version import __version__
+from reports.document import Document
 from reports.html import render_html
 from reports.sheets import render_csv, render_workbook
-from stresscal.assemble import input_files
+from stresscal.manifest import MANIFEST, Manifest, file_hash, manifest_of
 from stresscal.pipeline import Run
 
-MANIFEST = "manifest.json"
-_LIBRARIES = ("numpy", "pandas", "scipy", "numba", "statsmodels", "linearmodels", "arch")
 
-
-def write_run(run: Run, folder: Path, command: str) -> None:
+def write_run(run: Run, folder: Path) -> None:
     files = {
         "parameters.json": run.parameters.to_json().encode(),
-        "report.html": render_html(run.document).encode(),
-        "results.xlsx": render_workbook(run.document),
-        **{f"tables/{name}": data for name, data in render_csv(run.document).items()},
+        **document_files(run.document, "report.html", "results.xlsx"),
     }
-    inputs = input_files(run.context)
-    manifest = {
-        "format": "stresscal-run",
-        "format_version": 1,
-        "package_version": __version__,
-        "command": command,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
-        "seed": run.context.study.study.seed,
-        "synthetic": run.document.synthetic,
-        "environment": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in _LIBRARIES},
-        "inputs": [file.model_dump() for file in inputs],
-        "outputs": {name: hashlib.sha256(data).hexdigest() for name, data in files.items()},
-    }
-    files[MANIFEST] = (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode()
-    sources = {(run.context.path.parent / file.path).resolve() for file in inputs}
+    files |= {name: data for outcome in run.outcomes.values() for name, data in outcome.files.items()}
+    manifest = manifest_of(run, folder, files)
+    files[MANIFEST] = manifest.to_json().encode()
+    sources = {(run.context.path.parent / file.path).resolve() for file in manifest.inputs}
     for name in files:
         if (folder / name).resolve() in sources:
             raise InputError(
@@ -58,19 +36,19 @@ def write_run(run: Run, folder: Path, command: str) -> None:
     replace_files(folder, files, stale)
 
 
+def document_files(document: Document, page: str, workbook: str) -> dict[str, bytes]:
+    tables = {f"tables/{name}": data for name, data in render_csv(document).items()}
+    return {page: render_html(document).encode(), workbook: render_workbook(document), **tables}
+
+
 def _earlier_outputs(folder: Path) -> list[str]:
     """The files that the last run here wrote, and that nobody has changed since."""
     try:
-        outputs = json.loads((folder / MANIFEST).read_bytes())["outputs"]
-        inside = [name for name in outputs if (folder / name).resolve().is_relative_to(folder.resolve())]
-        present = [name for name in inside if (folder / name).is_file()]
-        return [
-            name
-            for name in present
-            if hashlib.sha256((folder / name).read_bytes()).hexdigest() == outputs[name]
-        ]
-    except (OSError, ValueError, KeyError, TypeError):
+        outputs = Manifest.load(folder).outputs
+    except InputError:
         return []
+    inside = [name for name in outputs if (folder / name).resolve().is_relative_to(folder.resolve())]
+    return [name for name in inside if file_hash(folder / name) == outputs[name]]
 
 
 def require_writable(folder: Path) -> None:

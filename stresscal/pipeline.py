@@ -2,29 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
+from typing import Any
 
 from calibration.errors import InputError, Problems
 from calibration.findings import Finding, ranked
-from calibration.inputs.frames import span
+from calibration.parallel import executor
 from calibration.parameters.parameter_set import ParameterSet
-from calibration.version import __version__
 from reports.document import Block, Document
-from reports.sections.front import answer_section, attention_section, record_section
-from reports.sections.parameters import parameters_answer, parameters_section
-from stresscal.assemble import assemble, input_files
+from stresscal.assemble import assemble, mismatches
 from stresscal.context import Context
-from stresscal.step import Calibration, Outcome, Plan, Simulation, estimated
+from stresscal.layout import answers, document
+from stresscal.step import Calibration, Outcome, Plan, Progress, Review, Simulation, Step, estimated
 from stresscal.steps import STEPS
 from stresscal.study_file import open_study
 
+# The stages that each command goes through.
+STAGES: dict[str, tuple[type[Step], ...]] = {
+    "run": (Calibration, Simulation, Review),
+    "calibrate": (Calibration,),
+    "stress": (Simulation,),
+    "backtest": (Calibration, Review),
+}
+
 # Wraps the plans of a stage as they run, to show progress.
 Track = Callable[[str, Sequence[Plan]], Iterable[Plan]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A command and its options. Only `stress` is given `parameters`."""
+
+    study: Path
+    command: str = "run"
+    parameters: Path | None = None
+    as_of: str | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoint: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -32,42 +50,60 @@ class Checked:
     """A study whose every step has passed its checks."""
 
     context: Context
-    calibrations: list[Plan]
-    simulations: list[str]
+    plans: dict[type[Step], dict[str, Plan]]  # by stage and key
     draft: ParameterSet  # the given set, or one with zeros for the estimates to come
 
 
 @dataclass(frozen=True)
 class Run:
+    job: Job
     context: Context
     parameters: ParameterSet
-    answer: tuple[Block, ...]
+    outcomes: Mapping[str, Outcome]
     findings: tuple[Finding, ...]
+    answer: tuple[Block, ...]
     document: Document
 
 
-def check(
-    path: Path, *, workers: int | None = None, given: ParameterSet | None = None, simulate: bool = True
-) -> Checked:
-    """Raise one error with every problem that can be found without fitting."""
+def check(study: Path, command: str = "run", **options: Any) -> Checked:
+    """Raise one error with every problem that can be found without fitting. `options` are a `Job`'s."""
+    job = Job(study, command, **options)
+    given = None if job.parameters is None else ParameterSet.load(job.parameters)
     problems = Problems()
-    context = open_study(path, workers, problems)
+    context = open_study(job.study, job.workers, problems, job.as_of)
     unread = bool(problems.found)
-    plans: list[Plan | None] = []
-    for step in STEPS:
-        if isinstance(step, Calibration) and given is None:
-            with _collected(problems, context, follow_on=unread):
-                plans.append(step.plan(context, getattr(context.study, step.key)))
-    calibrations = [plan for plan in plans if plan]
-    zeros = tuple(estimated(name, group, 0.0) for plan in calibrations for name, group in plan.estimates)
-    draft, simulations = ParameterSet(), []
+    plans = {Calibration: _plans(job, context, Calibration, problems, follow_on=unread)}
+    zeros = tuple(
+        estimated(name, group, 0.0) for plan in plans[Calibration].values() for name, group in plan.estimates
+    )
+    draft = ParameterSet()
     with _collected(problems, context, follow_on=unread):
-        draft = given or assemble(context, [Outcome(parameters=zeros)])
-    if simulate:
-        with _collected(problems, context, follow_on=bool(problems.found)):
-            simulations = [plan.title for plan in _simulations(context, draft)]
+        draft = given or assemble(context, [Outcome(parameters=zeros)], final=False)
+    failed = bool(problems.found)
+    later: dict[type[Step], dict[str, Plan]] = {
+        Simulation: _plans(job, context, Simulation, problems, draft, follow_on=failed),
+        Review: _plans(job, context, Review, problems, lambda: Progress(draft, {}, ()), follow_on=failed),
+    }
     problems.raise_any()
-    return Checked(context, calibrations, simulations, draft)
+    if given is not None and not later[Simulation]:
+        raise InputError(
+            "The study has nothing to stress.",
+            where=str(context.path),
+            fix="Add funds' NAVs, or banks' capital and REA.",
+        )
+    return Checked(context, {Calibration: plans[Calibration], **later}, draft)
+
+
+def _plans(
+    job: Job, context: Context, stage: type[Step], problems: Problems, *given: Any, follow_on: bool = False
+) -> dict[str, Plan]:
+    plans = {}
+    steps: list[Any] = [step for step in STEPS if isinstance(step, stage) and stage in STAGES[job.command]]
+    for step in steps:
+        with _collected(problems, context, follow_on=follow_on):
+            if plan := step.plan(context, getattr(context.study, step.key), *given):
+                plans[step.key] = plan
+    return plans
 
 
 @contextmanager
@@ -81,102 +117,40 @@ def _collected(problems: Problems, context: Context, *, follow_on: bool) -> Iter
         ]
 
 
-def _simulations(context: Context, parameters: ParameterSet) -> list[Plan]:
-    problems = Problems()
-    plans = []
-    for step in STEPS:
-        if isinstance(step, Simulation):
-            with problems.collect():
-                plans.append(step.plan(context, getattr(context.study, step.key), parameters))
-    problems.raise_any()
-    return [plan for plan in plans if plan]
+def run(study: Path, command: str = "run", *, track: Track = lambda _, plans: plans, **options: Any) -> Run:
+    """Calibrate, unless parameters are given, then simulate and review."""
+    job, checked = Job(study, command, **options), check(study, command, **options)
+    context, parameters = checked.context, checked.draft
+    findings = [*context.findings, *(f for table in context.tables.values() for f in table.findings)]
+    outcomes: dict[str, Outcome] = {}
 
-
-def run(
-    path: Path,
-    *,
-    workers: int | None = None,
-    given: ParameterSet | None = None,
-    simulate: bool = True,
-    track: Track = lambda _, plans: plans,
-) -> Run:
-    """Calibrate, unless parameters are `given`, and then simulate."""
-    checked = check(path, workers=workers, given=given, simulate=simulate)
-    context = checked.context
-    if given is not None and not checked.simulations:
-        raise InputError(
-            "The study has nothing to stress.",
-            where=str(context.path),
-            fix="Add funds' NAVs or banks' capital and REA.",
-        )
-    outcomes = [plan.run() for plan in track("Calibrating", checked.calibrations)]
-    parameters = given or assemble(context, outcomes)
-    if simulate:
-        outcomes += [plan.run() for plan in track("Simulating", _simulations(context, parameters))]
-    findings = [
-        *parameters.all_findings(),
-        *context.findings,
-        *(f for table in context.tables.values() for f in table.findings),
-    ]
-    findings += [] if given is None else _mismatches(context, given)
-    all_findings = ranked([*findings, *(finding for outcome in outcomes for finding in outcome.findings)])
-    calibrated = len(checked.calibrations)
-    results_first = [*outcomes[calibrated:], *outcomes[:calibrated]]
-    answer = (
-        *(block for outcome in results_first for block in outcome.answer),
-        parameters_answer(parameters),
-    )
-    truth = context.tables["true_values"].frame if "true_values" in context.tables else None
-    sections = (
-        answer_section(answer, all_findings),
-        attention_section(all_findings),
-        parameters_section(parameters, truth),
-        *(section for outcome in results_first for section in outcome.sections),
-        record_section(_inputs(context), all_findings),
-    )
-    header = context.study.study
-    subtitle = [
-        f"Parameters as of {parameters.as_of}" if parameters.as_of else "",
-        f"stresscal {__version__}",
-        f"seed {header.seed}",
-    ]
-    document = Document(
-        header.name, " · ".join(filter(None, subtitle)), header.synthetic or parameters.synthetic, sections
-    )
-    return Run(context, parameters, answer, all_findings, document)
-
-
-def _mismatches(context: Context, given: ParameterSet) -> list[Finding]:
-    """Where the study says one thing and a parameter file another, the file is used."""
-    findings = []
-    currency = context.study.study.currency
-    if currency and given.currency and currency != given.currency:
-        what = f"The parameters are in {given.currency}, but the study is in {currency}."
-        findings.append(
-            Finding("currency-mismatch", "critical", what, "parameters", "Price impacts depend on it.")
-        )
-    overridden = [p for p in given.parameters if p.source == "override"]
-    for o in context.study.override:
-        same = [
-            p
-            for p in overridden
-            if (p.name, p.adverse) == (o.parameter, o.adverse) and o.group in (None, p.group)
+    def progress() -> Progress:
+        found = [
+            *parameters.all_findings(),
+            *findings,
+            *(f for outcome in outcomes.values() for f in outcome.findings),
         ]
-        if not any(o.severely_adverse in (None, p.severely_adverse) for p in same):
-            what = (
-                f"The study's override of {o.parameter}{f' for {o.group!r}' if o.group else ''} is not in "
-                "the parameter file, and was not applied."
-            )
-            findings.append(
-                Finding("override-not-applied", "warning", what, "parameters", "Calibrate again to apply it.")
-            )
-    return findings
+        return Progress(parameters, dict(outcomes), ranked(found), tuple(checked.plans[Calibration]))
 
+    def go(title: str, plans: dict[str, Plan]) -> None:
+        keys = iter(plans)
+        for plan in track(title, list(plans.values())):
+            outcomes[next(keys)] = plan.run()
 
-def _inputs(context: Context) -> pd.DataFrame:
-    rows = []
-    for file in input_files(context):
-        frame = context.tables[file.table].frame if file.table in context.tables else None
-        dates = span(pd.Index(frame["date"])) if frame is not None and "date" in frame else None
-        rows.append(file.model_dump() | {"rows": None if frame is None else len(frame), "dates": dates})
-    return pd.DataFrame(rows).astype({"rows": "Int64"})
+    def replanned(stage: type[Step], given: Any) -> dict[str, Plan]:
+        problems = Problems()
+        plans = _plans(job, context, stage, problems, given)
+        problems.raise_any()
+        return plans
+
+    with executor(job.scheduler, job.checkpoint) as execution:
+        go("Calibrating", checked.plans[Calibration])
+        if job.parameters is None:
+            parameters = assemble(context, list(outcomes.values()))
+        else:
+            findings += mismatches(context, parameters)
+        go("Simulating", replanned(Simulation, parameters))
+        go("Reviewing", replanned(Review, progress))
+    findings += execution.findings
+    done = progress()
+    return Run(job, context, parameters, outcomes, done.findings, answers(done), document(context, done))

@@ -27,6 +27,9 @@ class Outcome:
     findings: tuple[Finding, ...] = ()
     parameters: tuple[Parameter, ...] = ()
     stored: Mapping[str, Any] = field(default_factory=dict)  # other fields of the parameter set
+    result: Any = None  # the fit or simulation itself, for the reviews
+    files: Mapping[str, bytes] = field(default_factory=dict)  # further output, by name
+    failures: tuple[str, ...] = ()  # the models that fail validation
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,26 @@ class Simulation(Step):
     """
 
     plan: Callable[[Context, Any, ParameterSet], Plan | None]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the steps so far have given."""
+
+    parameters: ParameterSet
+    outcomes: Mapping[str, Outcome]  # by the key of each step that ran
+    findings: tuple[Finding, ...]
+    calibrated: tuple[str, ...] = ()  # the keys of the calibrations among them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Review(Step):
+    """Looks back on the other steps, and on the reviews before it.
+
+    `plan` checks its inputs like any other. Its last argument gives the progress once the plan runs.
+    """
+
+    plan: Callable[[Context, Any, Callable[[], Progress]], Plan | None]
 
 
 def estimated(

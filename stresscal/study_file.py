@@ -17,7 +17,7 @@ from calibration.inputs.text import decode, read_bytes
 from calibration.validation import validated
 from stresscal.context import Context
 from stresscal.schemas import CORE
-from stresscal.settings import Study
+from stresscal.settings import Header, Study
 from stresscal.steps import STEPS
 
 SCHEMAS = {schema.name: schema for schema in (*CORE, *(schema for step in STEPS for schema in step.tables))}
@@ -26,7 +26,7 @@ _FIELDS: dict[str, Any] = {step.key: (step.settings, step.settings()) for step i
 FullStudy = create_model("FullStudy", __base__=Study, **_FIELDS)
 
 
-def open_study(path: Path, workers: int | None, problems: Problems) -> Context:
+def open_study(path: Path, workers: int | None, problems: Problems, as_of: str | None = None) -> Context:
     """Faults of the study file are raised. Those of its tables go to `problems`, and the rest is read."""
     path = path / "study.toml" if path.is_dir() else path
     data = read_bytes(path)
@@ -37,6 +37,9 @@ def open_study(path: Path, workers: int | None, problems: Problems) -> Context:
         fix = "Put text in quotes, write decimals with a point, and use / in paths."
         raise InputError(f"This is not valid TOML: {error}.", where=str(path), fix=fix) from None
     study = validated(FullStudy, parsed, str(path))
+    if as_of is not None:
+        header = validated(Header, study.study.model_dump() | {"as_of": as_of}, "--as-of")
+        study = study.model_copy(update={"study": header})
     if not study.tables:
         raise InputError(
             "The study lists no table.",
@@ -57,5 +60,5 @@ def open_study(path: Path, workers: int | None, problems: Problems) -> Context:
                 source.model_copy(update={"money": source.money or study.study.money}) for source in sources
             ]
             tables[name] = load_table(SCHEMAS[name], with_money, path.parent, study.study.frequency)
-    as_of = None if study.study.as_of is None else pd.Timestamp(study.study.as_of) + pd.offsets.MonthEnd(0)
-    return Context(study, path, hashlib.sha256(data).hexdigest(), tables, as_of, workers, tuple(findings))
+    date = None if study.study.as_of is None else pd.Timestamp(study.study.as_of) + pd.offsets.MonthEnd(0)
+    return Context(study, path, hashlib.sha256(data).hexdigest(), tables, date, workers, tuple(findings))

@@ -20,7 +20,7 @@ from calibration.parameters.innovations import Innovations
 from calibration.parameters.kinds import KINDS
 from calibration.parameters.macro import MacroParameters
 from calibration.results import Sample, notebook_html
-from calibration.validation import Strict, validated
+from calibration.validation import Strict, parse_versioned
 from calibration.version import __version__
 
 FORMAT: Final = "stresscal-parameters"
@@ -88,6 +88,7 @@ class ParameterSet(Strict):
     currency: str | None = None
     synthetic: bool = False
     inputs: tuple[InputFile, ...] = ()
+    data: dict[str, dict[str, str]] = {}  # a short hash of each table's rows in each month
     markets: Markets = Markets()
     parameters: tuple[Parameter, ...] = ()
     innovations: Innovations | None = None
@@ -115,28 +116,7 @@ class ParameterSet(Strict):
 
     @classmethod
     def _parse(cls, text: str, file: str) -> ParameterSet:
-        try:
-            data = json.loads(text)
-        except json.JSONDecodeError as error:
-            where = f"{file}, line {error.lineno}"
-            raise InputError(
-                f"This is not valid JSON ({error.msg}).", where=where, fix="Give a whole parameters.json."
-            ) from None
-        if (
-            not isinstance(data, dict)
-            or data.get("format") != FORMAT
-            or not isinstance(data.get("format_version"), int)
-        ):
-            raise InputError(
-                "This is not a stresscal parameter set.", where=file, fix="Give the parameters.json of a run."
-            )
-        if data["format_version"] > FORMAT_VERSION:
-            what = (
-                f"The file has format version {data['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}."
-            )
-            raise InputError(what, where=file, fix="Upgrade stresscal.")
-        return validated(cls, data, file)
+        return parse_versioned(cls, text, file, "parameter set")
 
     def to_json(self) -> str:
         return json.dumps(self.model_dump(mode="json"), indent=1, ensure_ascii=False) + "\n"

@@ -67,7 +67,7 @@ def plan_credit(context: Context, settings: CreditBetas) -> Plan | None:
             )
         findings = tuple(placed([*notes, *weighting, *fit.findings], "credit betas"))
         parameters = tuple(_parameter("credit_beta", model, fit, model, findings) for model in samples)
-        return Outcome(sections=(credit_section(fit),), findings=findings, parameters=parameters)
+        return Outcome(sections=(credit_section(fit),), findings=findings, parameters=parameters, result=fit)
 
     return Plan("Credit betas", run, tuple(("credit_beta", model) for model in samples))
 
@@ -144,7 +144,10 @@ def plan_securities(context: Context, settings: SecuritiesBetas) -> Plan | None:
             for security, model in samples
         )
         return Outcome(
-            sections=(securities_section(fit),), findings=(*notes, *fit.findings), parameters=parameters
+            sections=(securities_section(fit),),
+            findings=(*notes, *fit.findings),
+            parameters=parameters,
+            result=fit,
         )
 
     return Plan("Securities betas", run, tuple((f"{security}_beta", model) for security, model in samples))

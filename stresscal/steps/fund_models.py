@@ -61,7 +61,7 @@ def plan_flows(context: Context, settings: Flows) -> Plan | None:
             )
             for name, regression in fit.regressions.items()
         )
-        return Outcome(sections=(flows_section(fit),), findings=findings, parameters=parameters)
+        return Outcome(sections=(flows_section(fit),), findings=findings, parameters=parameters, result=fit)
 
     return Plan("Flow elasticities", run, tuple(("flow_elasticity", name) for name in with_flows))
 
@@ -102,6 +102,7 @@ def plan_market_shocks(context: Context, settings: MarketShocks) -> Plan | None:
             sections=(shocks_section(fit),),
             findings=findings,
             parameters=parameters,
+            result=fit,
             stored={"innovations": fit.innovations},
         )
 

@@ -116,6 +116,7 @@ def plan_stress(context: Context, settings: Stress, parameters: ParameterSet) ->
         )
         currency = context.study.study.currency
         return Outcome(
+            result=exercise,
             sections=stress_sections(exercise),
             answer=stress_answer(exercise, f" {currency}" if currency else ""),
             findings=(*findings, *exercise.findings),

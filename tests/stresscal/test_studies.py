@@ -64,7 +64,7 @@ def test_any_subset_of_the_tables_runs(copy, tables, estimated, stressed):
 
 def test_an_override_beats_the_estimate_and_shows_its_reason(copy):
     keep_tables(copy, "funds", more=OVERRIDE)
-    run = pipeline.run(copy, simulate=False)
+    run = pipeline.run(copy, "calibrate")
     bond = next(p for p in run.parameters.parameters if (p.name, p.group) == ("flow_elasticity", "bond"))
     assert (bond.adverse, bond.severely_adverse, bond.source) == (0.5, pytest.approx(0.575), "override")
     assert bond.details["estimated"] == pytest.approx(0.4, abs=0.1)
@@ -76,7 +76,7 @@ def test_own_labels_reach_the_preset_through_a_mapping(copy):
     keep_tables(
         copy, "funds", more='[preset]\nlabels = { Renten = "bond", Aktien = "equity", Misch = "mixed" }'
     )
-    parameters = pipeline.run(copy, simulate=False).parameters
+    parameters = pipeline.run(copy, "calibrate").parameters
     assert parameters.values("price_impact_bp").to_dict() == {"Aktien": 10.11, "Misch": 7.93, "Renten": 7.98}
     assert (parameters.markets.equities, parameters.markets.bonds) == ("Aktien", "Renten")
 
@@ -102,7 +102,7 @@ def test_single_funds_add_up_to_their_types(copy):
 
 def test_nothing_after_the_date_reaches_an_estimate(copy):
     rewrite(copy, "as_of = 2023-12-31", 'as_of = "2021Q4"')
-    before = pipeline.run(copy, simulate=False).parameters.parameters
+    before = pipeline.run(copy, "calibrate").parameters.parameters
     for table, column in (
         ("funds", "net_flow"),
         ("banks", "loss_rate"),
@@ -116,7 +116,7 @@ def test_nothing_after_the_date_reaches_an_estimate(copy):
                 **{column: t[column].where(t["date"] < "2022", t[column] * 1.5)}
             ),
         )
-    assert pipeline.run(copy, simulate=False).parameters.parameters == before
+    assert pipeline.run(copy, "calibrate").parameters.parameters == before
 
 
 FAULTS = {
