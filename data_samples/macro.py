@@ -74,3 +74,16 @@ def monthly_series(system: SyntheticSystem, seed: int = 0) -> pd.DataFrame:
         "oil_price": 60 * np.exp(persistent(0.07 * oil, 0.97)),
     }
     return pd.DataFrame(columns).reset_index()
+
+
+def fund_mix(system: SyntheticSystem) -> dict[str, pd.DataFrame]:
+    """Five funds, from all bonds to all equities."""
+    rows = [
+        (f"Synthetic fund {number}", name, share * nav, nav)
+        for number, (equity, nav) in enumerate(
+            [(0, 12.0), (0.25, 3.0), (0.5, 7.5), (0.75, 2.0), (1, 20.0)], 1
+        )
+        for name, share in (("bond", 1 - equity), ("equity", equity))
+        if share
+    ]
+    return {"scenario_fund_mix": pd.DataFrame(rows, columns=["fund", "fund_type", "amount", "nav"])}

@@ -120,8 +120,7 @@ def plan_redemptions(
 def plan_satellites(context: Context, history: pd.DataFrame) -> Callable[[], SatelliteFit] | None:
     """Check the satellites, and return their fit to come. None without a history of PDs."""
     settings: Satellites = vars(context.study)["satellites"]
-    name = "satellite_pds" if "satellite_pds" in context.tables else "banks"
-    pds = _pds(context, name) if settings.estimate else None
+    pds = pd_history(context) if settings.estimate else None
     if pds is None:
         return None
     for entity in set(settings.skip).difference(pds.columns):
@@ -131,7 +130,10 @@ def plan_satellites(context: Context, history: pd.DataFrame) -> Callable[[], Sat
     if pds.empty:
         return None
     macro = chosen(context, history, settings, "satellites")
-    where, arguments = context.files(name, "macro"), settings.arguments(context.study.study.seed)
+    where, arguments = (
+        context.files(_pd_table(context), "macro"),
+        settings.arguments(context.study.study.seed),
+    )
     with located(f"{where}, [satellites]", fix=way_out("satellites")):
         satellite_samples(pds, macro, **arguments)
 
@@ -143,8 +145,13 @@ def plan_satellites(context: Context, history: pd.DataFrame) -> Callable[[], Sat
     return fit
 
 
-def _pds(context: Context, name: str) -> pd.DataFrame | None:
-    table = context.history(name)
+def _pd_table(context: Context) -> str:
+    return "satellite_pds" if "satellite_pds" in context.tables else "banks"
+
+
+def pd_history(context: Context) -> pd.DataFrame | None:
+    """PDs up to the study's date, a column per entity. Banks without them have loss rate over LGD."""
+    table = context.history(_pd_table(context))
     if table is None:
         return None
     rows = table.frame.dropna(how="all", axis="columns").rename(columns={"bank": "entity"})

@@ -92,6 +92,8 @@ class MacroParameters(Strict):
 
     variables: dict[str, Variable] = {}
     market: str | None = None
+    path: dict[str, dict[date, float]] = {}  # the scenario's variables, for the record
     redemptions: dict[str, Equation] = {}
+    tail_flows: dict[str, float] = {}  # the challenger: history's tail flow in one period
     satellites: dict[str, Equation] = {}
     shock: Shock | None = None
