@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtr, stdtrit
 
 # The estimates of Jin (2024), at that paper's size.
-DECAY, ALPHA, BETA, DOF = 0.9159, 0.021, 0.829, 11.0
+DECAY, ALPHA, BETA, DOF, ASSET_DECAY = 0.9159, 0.021, 0.829, 11.0, 0.9125
 SERIES, DATES = 83, 250
 _MARGIN_DOF = 6
 
@@ -55,3 +55,15 @@ def ragged(panel: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     seen = (row >= first) & (row < stop) & (rng.random(panel.shape) > 0.01)
     seen[:, 0] = True
     return panel.where(seen)
+
+
+def asset_returns(
+    series: int = SERIES, dates: int = DATES, *, decay: float = ASSET_DECAY, seed: int = 0
+) -> pd.DataFrame:
+    """Normal returns with an EWMA covariance. It is kept as F F', since it tends to a singular matrix."""
+    rng = np.random.default_rng(seed)
+    factor, rows = 0.02 * np.linalg.cholesky(0.3 + 0.7 * np.eye(series)), []
+    for _ in range(dates):
+        rows.append(factor @ rng.standard_normal(factor.shape[1]))
+        factor = np.column_stack([np.sqrt(decay) * factor, np.sqrt(1 - decay) * rows[-1]])
+    return pd.DataFrame(rows)

@@ -26,8 +26,6 @@ from calibration.results import Result
 
 Refit = Callable[[pd.DataFrame], DynamicCopula]
 
-_NAMES = ["decay", "alpha", "beta", "dof"]
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BootstrapIntervals(Result):
@@ -41,19 +39,27 @@ class BootstrapIntervals(Result):
 
 @serial_blas()
 def bootstrap(
-    fit: DynamicCopula, refit: Refit, replications: int, level: float, seed: int, workers: int | None
+    fit: DynamicCopula,
+    refit: Refit,
+    names: list[str],
+    replications: int,
+    level: float,
+    seed: int,
+    workers: int | None,
 ) -> BootstrapIntervals:
     """Basic intervals: the replicates' quantiles reflected about the estimate, which offsets its bias."""
     require_count("replications", replications, 20)
     require_count("seed", seed)
     require_number("level", level, 0, 1)
+    if not names:
+        raise InputError("Every parameter was fixed.", where="bootstrap", fix="Let the fit estimate one.")
 
     def replicate(rng: np.random.Generator) -> list[float] | InputError:
         try:
             again = refit(draw_panel(fit, rng))
         except InputError as error:
             return error
-        return [getattr(again, name) for name in _NAMES]
+        return [getattr(again, name) for name in names]
 
     # `arch` holds the GIL and changes the process's warning filters, so it gets one thread.
     workers = 1 if fit.model.volatility.variance_terms[:, 0].any() else workers
@@ -65,15 +71,14 @@ def bootstrap(
         if len(failures) > replications / 2:
             raise InputError(what, where="bootstrap", fix="Check the fit's findings.")
         findings.append(Finding("bootstrap-failures", "warning", what))
-    replicates = pd.DataFrame([row for row in outcomes if isinstance(row, list)], columns=_NAMES)
-    replicates = replicates.loc[:, np.isfinite(replicates).all()]
+    replicates = pd.DataFrame([row for row in outcomes if isinstance(row, list)], columns=names)
     estimate = pd.Series({name: getattr(fit, name) for name in replicates})
     table = pd.DataFrame(
         {"estimate": estimate, "bias": replicates.mean() - estimate, "std_error": replicates.std()}
     )
     ends = [_interval(name, estimate[name], replicates[name], level) for name in replicates]
     table[["lower", "upper"]] = ends
-    if fit.alpha == 0:
+    if fit.alpha == 0 and "beta" in names:
         table.loc["beta", ["lower", "upper"]] = 0.0, 1.0
         findings.append(Finding("beta-not-identified", "note", "With alpha at 0, any beta fits as well."))
     for name, row in table.iterrows():

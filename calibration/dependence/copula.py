@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal, get_args
 
@@ -17,24 +17,23 @@ from calibration.dependence.ewma import EwmaFit, fit_ewma
 from calibration.dependence.filtered import DynamicCopula
 from calibration.dependence.garch import fit_garch
 from calibration.dependence.history import history_of
-from calibration.dependence.marginals import MIN_OBSERVATIONS, MarginalFit, fit_marginal
 from calibration.dependence.model import CopulaModel, normal_scores, residuals_of
+from calibration.dependence.pairs import pair_up
+from calibration.dependence.pooling import fit_marginals
 from calibration.dependence.screening import require_number
 from calibration.dependence.student import DOF_RANGE, DofEstimate
 from calibration.dependence.threads import serial_blas
 from calibration.dependence.volatility import VolatilityModel
-from calibration.errors import InputError, listing, located, require_choice, require_count
-from calibration.findings import Finding, placed, ranked
+from calibration.errors import InputError, require_choice, require_count
+from calibration.findings import Finding, ranked
 from calibration.inputs.frames import frequency_of, numeric_frame
 
 Family = Literal["student", "gaussian"]
 Volatility = Literal["ewma", "garch", "gjr"]
 Marginals = Literal["pooled", "separate"]
 
-POOLED = "pooled"
 # With fewer shared dates than this for each series, the joint likelihood's dof is visibly too high.
 _DATES_A_SERIES = 50
-_FAR = 10  # volatilities: a tail that ends further out than this rules out no plausible loss
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,8 +48,11 @@ class CopulaFit(DynamicCopula):
     def bootstrap(
         self, replications: int = 200, *, level: float = 0.95, seed: int = 0, workers: int | None = None
     ) -> BootstrapIntervals:
-        """Intervals for decay, alpha, beta and dof, from refits to panels drawn from this model."""
-        return bootstrap(self, self._refit, replications, level, seed, workers)
+        """Intervals for those of decay, alpha, beta and dof that were estimated."""
+        methods = self.summary()["method"]
+        return bootstrap(
+            self, self._refit, list(methods.index[methods != "fixed"]), replications, level, seed, workers
+        )
 
     def summary(self) -> pd.DataFrame:
         table = super().summary().assign(lower=np.nan, upper=np.nan)
@@ -102,9 +104,10 @@ def fit_copula(
         process, notes = fit_garch(ewma, asymmetric=volatility == "gjr", lags=ar_lags)
         findings += notes
     residuals = residuals_of(ewma.returns, process, process.start_variance, process.start_lags)[0]
-    laws, law_of = _marginals(residuals, market, marginals, tail_fraction, findings)
+    laws, law_of = fit_marginals(residuals, market, marginals, tail_fraction, findings)
+    scores = normal_scores(residuals, laws, law_of)[0]
     dcc = fit_scores(
-        normal_scores(residuals, laws, law_of)[0], method, alpha, beta, min_observations, workers, "returns"
+        scores, pair_up(scores, min_observations, "returns", ewma.returns), method, alpha, beta, workers
     )
     estimate, how = None, "fixed"
     if dof is None and family == "student":
@@ -150,50 +153,6 @@ def _check(
         require_number("dof", dof, *DOF_RANGE, ends=True)
         if family == "gaussian":
             raise InputError("A Gaussian copula has none.", where="dof", fix="Set `family` to 'student'.")
-
-
-def _marginals(
-    residuals: pd.DataFrame,
-    market: Hashable | None,
-    marginals: str,
-    tail_fraction: float,
-    findings: list[Finding],
-) -> tuple[dict[str, MarginalFit], tuple[str, ...]]:
-    names = residuals.columns
-    is_market = np.array([name == market for name in names])
-    wanted = is_market | (marginals == "separate")
-    own = wanted & (residuals.count().to_numpy() >= MIN_OBSERVATIONS)
-    if (wanted & ~own).any():
-        what = (
-            f"{listing(names[wanted & ~own])} have fewer than {MIN_OBSERVATIONS} returns, and take the "
-            "pooled marginal."
-        )
-        findings.append(Finding("marginal-pooled", "warning", what))
-    keys = tuple(str(name) if alone else POOLED for name, alone in zip(names, own, strict=True))
-    if len(set(keys)) < own.sum() + (not own.all()):
-        raise InputError(f"Two names read alike, or one is '{POOLED}'.", where="returns", fix="Rename it.")
-    laws = {}
-    for key in dict.fromkeys(keys):
-        pooled = key == POOLED and not own.all()
-        with located(f"residuals of {listing(names[~is_market] if pooled else [key])}"):
-            law = fit_marginal(
-                residuals.loc[:, ~is_market if pooled else np.array(keys) == key], tail_fraction
-            )
-        laws[key] = replace(law, findings=tuple(placed(law.findings, f"marginal '{key}'")))
-        findings += laws[key].findings
-    if unbounded := [key for key, law in laws.items() if law.upper.shape > 0]:
-        what = (
-            f"The upper tail of marginal {listing(unbounded)} is so heavy that simple returns have no mean."
-        )
-        findings.append(
-            Finding("upper-tail-heavy", "note", what, action="Simulate with a `cap` before taking one.")
-        )
-    for key, law in laws.items():
-        if law.lower.shape < 0 and (end := law.lower.threshold + law.lower.scale / law.lower.shape) > -_FAR:
-            what = f"The lower tail ends at {end:.1f} volatilities, so no worse return is ever simulated."
-            action = "Add history or raise `tail_fraction`."
-            findings.append(Finding("lower-tail-bounded", "warning", what, f"marginal '{key}'", action))
-    return laws, keys
 
 
 def _dof(dcc: DccFit, how: DofMethod | None, findings: list[Finding]) -> tuple[DofEstimate, DofMethod]:

@@ -76,27 +76,25 @@ def fit_dcc(
     `composite` maximises the sum of all pairs' likelihoods, `neighbours` that of a chain of pairs, and
     `full` the joint likelihood. `smoothing` has alpha + beta = 1. Give `alpha` and `beta` to fix them.
     """
+    require_count("min_observations", min_observations, 3)
     frame, findings = varying(numeric_frame(z, "z"), "z")
     frame = _standardised(frame, findings)
-    fit = fit_scores(frame, method, alpha, beta, min_observations, workers, "z")
+    fit = fit_scores(frame, pair_up(frame, min_observations, "z"), method, alpha, beta, workers)
     return replace(fit, findings=(*findings, *fit.findings))
 
 
 def fit_scores(
     frame: pd.DataFrame,
+    pairs: Pairs,
     method: Method,
     alpha: float | None,
     beta: float | None,
-    min_observations: int,
     workers: int | None,
-    where: str,
 ) -> DccFit:
-    """`fit_dcc` for scores that are already screened."""
+    """`fit_dcc` for scores that are already screened and paired."""
     require_choice("method", method, get_args(Method))
-    require_count("min_observations", min_observations, 3)
     _check_fixed(alpha, beta)
     findings: list[Finding] = []
-    pairs = pair_up(frame, min_observations, where)
     joint = method == "full" and alpha is None
     target, repairs = _target_for_full(pairs, findings) if joint else pairs.target()
     if alpha is not None and beta is not None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from calibration.dependence.pair_likelihood import COVARIANCE, LEARNING
 from calibration.dependence.pairs import Pairs
 from calibration.dependence.recursion import full_loglik, ridge_for
 from calibration.dependence.search import Objective, best_in_square, best_on_line
@@ -21,6 +22,7 @@ from calibration.parallel import map_tasks, slices
 _MOST = 0.9999  # of beta, and of alpha / (1 - beta)
 _PAIRS_A_TASK = 512
 _STARTS = 6
+_FIRST_WEIGHT = 0.1
 _WIDE = 0.3  # between the quartiles of the pairs' betas
 # Up to this many series the full likelihood is cheap enough, and flat enough, for the fine grid.
 _FEW_SERIES = 12
@@ -31,7 +33,7 @@ def _grid(shares: list[float], betas: list[float]) -> np.ndarray:
 
 
 _FINE = _grid(
-    [0.002, 0.02, 0.05, 0.1, 0.18, 0.3, 0.45, 0.62, 0.8, 0.93, 1],
+    [0.0002, 0.02, 0.05, 0.1, 0.18, 0.3, 0.45, 0.62, 0.8, 0.93, 1],
     [0, 0.15, 0.3, 0.45, 0.6, 0.72, 0.81, 0.88, 0.92, 0.95, 0.97, 0.985, 0.993, 0.998],
 )
 _COARSE = _grid([0.01, 0.06, 0.25], [0.2, 0.7, 0.9, 0.98])
@@ -109,11 +111,17 @@ def full(pairs: Pairs, target: np.ndarray, workers: int | None) -> Estimate:
 
 
 def smoothing(pairs: Pairs, workers: int | None, *, as_covariance: bool = False) -> Estimate:
-    """The median of the pairs' decays, in the model with alpha = 1 - decay and beta = decay."""
+    """The median of the pairs' decays, in the model with alpha = 1 - decay and beta = decay.
+
+    A decay near 1 would keep the starting correlation, which has seen the whole sample, and win by
+    hindsight. So that start counts for nine dates only, whatever the decay.
+    """
 
     def fit(part: slice) -> tuple[np.ndarray, ...]:
         def logliks(which: np.ndarray, decays: np.ndarray) -> np.ndarray:
-            return pairs.logliks(which + part.start, 1 - decays, decays, as_covariance=as_covariance)
+            if as_covariance:
+                return pairs.logliks(which + part.start, 1 - decays, decays, COVARIANCE)
+            return pairs.logliks(which + part.start, np.full_like(decays, _FIRST_WEIGHT), decays, LEARNING)
 
         return best_on_line(logliks, part.stop - part.start, DECAY_GRID)
 

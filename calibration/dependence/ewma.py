@@ -65,6 +65,9 @@ def fit_ewma(
     frame, stale = without_stale(given)
     findings += stale + gap_findings(given)
     values = np.array(frame.to_numpy(), order="C")
+    if len(values) >= min_observations and np.nanmin(values) > 0:
+        what = "Every value is positive, as levels and gross returns are."
+        findings.append(Finding("returns-all-positive", "warning", what, action="Give log returns."))
     first = np.array([_start_variance(column[~np.isnan(column)], start) for column in values.T])
     long = (~np.isnan(values)).sum(axis=0) >= min_observations
     if not long.all():
@@ -96,7 +99,7 @@ def fit_ewma(
         volatility=pd.DataFrame(np.where(alive, volatility[:-1], np.nan), frame.index, frame.columns),
         residuals=residuals,
         forecast=pd.Series(np.where(alive[-1], volatility[-1], np.nan), frame.columns, name="volatility"),
-        findings=(*findings, *outlier_findings(residuals)),
+        findings=(*findings, *outlier_findings(frame, residuals)),
     )
 
 

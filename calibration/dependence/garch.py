@@ -42,7 +42,7 @@ def _terms(returns: pd.Series, asymmetric: bool, lags: int) -> tuple[float, np.n
         return None
     unit = float(returns.std())  # the optimiser needs numbers near 1
     values = returns.to_numpy() / unit
-    spec = arch_model(values, "AR" if lags else "Constant", lags=lags, o=int(asymmetric), rescale=False)
+    spec = arch_model(values, mean="ar", lags=lags, o=int(asymmetric), rescale=False)
     # Trial steps overflow harmlessly, and `fit` changes the process's warning filters.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         try:
@@ -50,7 +50,7 @@ def _terms(returns: pd.Series, asymmetric: bool, lags: int) -> tuple[float, np.n
         except np.linalg.LinAlgError:
             return None
     found = fit.params
-    mean = found.to_numpy()[: lags + 1] * np.r_[unit, np.ones(lags)]
+    mean = np.array([found["Const"] * unit, *(found[f"y[{lag}]"] for lag in range(1, lags + 1))])
     # The optimiser may overstep a bound by a rounding error.
     arch, garch = max(found["alpha[1]"], 0.0), max(found["beta[1]"], 0.0)
     variance = np.array([found["omega"] * unit**2, arch, max(found.get("gamma[1]", 0.0), -arch), garch])

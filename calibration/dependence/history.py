@@ -60,7 +60,7 @@ def history_of(model: CopulaModel, returns: pd.DataFrame, start: State) -> tuple
     runs = zero_runs(returns.to_numpy(), start.zero_run)
     history = History(start, returns, residuals, alive, runs, variances, lags, path)
     if not returns.empty:
-        findings += outlier_findings(residuals) + _ended(history)
+        findings += outlier_findings(returns, residuals) + _ended(history)
     return history, findings + limits
 
 

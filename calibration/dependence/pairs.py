@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.dependence.correlation import nearest_correlation
-from calibration.dependence.pair_likelihood import pair_logliks
+from calibration.dependence.pair_likelihood import CORRELATION, COVARIANCE, pair_logliks
 from calibration.errors import InputError, listing
 from calibration.findings import Finding
 
@@ -34,18 +34,18 @@ class Pairs:
         return len(self.members)
 
     def logliks(
-        self, which: np.ndarray, alpha: np.ndarray, beta: np.ndarray, *, as_covariance: bool = False
+        self, which: np.ndarray, alpha: np.ndarray, beta: np.ndarray, form: int = CORRELATION
     ) -> np.ndarray:
         """The log-likelihood of the pairs numbered `which`, each at its row of `alpha` and `beta`."""
         members = self.members[which]
         first, second = members.T
         targets = np.ones((len(members), 3))
-        if as_covariance:
+        if form == COVARIANCE:
             targets[:, 0], targets[:, 1] = self.squares[first, second], self.squares[second, first]
         targets[:, 2] = self.correlation[first, second] * np.sqrt(targets[:, 0] * targets[:, 1])
         shape = len(members), alpha.shape[-1]
         alpha, beta = (np.array(np.broadcast_to(x, shape), order="C") for x in (alpha, beta))
-        return pair_logliks(self.series, members, targets, alpha, beta, as_covariance)
+        return pair_logliks(self.series, members, targets, alpha, beta, form)
 
     def neighbours(self) -> Pairs:
         """Each series paired only with the next one that it can be fitted with."""
@@ -88,20 +88,34 @@ class Pairs:
         return valid, (Finding("correlation-repaired", "warning" if moves.max() > 0.1 else "note", what),)
 
 
-def pair_up(frame: pd.DataFrame, min_observations: int, where: str) -> Pairs:
+def _moments(values: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`shared`, `squares` and `correlation` of the rows of `values`."""
+    seen, filled = ~np.isnan(values) * 1.0, np.nan_to_num(values)
+    shared = (seen @ seen.T).astype(np.int64)
+    sums = filled**2 @ seen.T
+    known = (shared >= least) & (sums > 0) & (sums.T > 0)
+    correlation = np.where(known, filled @ filled.T / np.sqrt(np.where(known, sums * sums.T, 1)), np.nan)
+    np.fill_diagonal(correlation, 1.0)
+    return shared, sums / np.maximum(shared, 1), correlation
+
+
+def pair_up(
+    frame: pd.DataFrame, min_observations: int, where: str, returns: pd.DataFrame | None = None
+) -> Pairs:
+    """Duplicates are also sought in the `returns` behind `frame`, since different marginals disguise them."""
     if frame.shape[1] < 2:
         raise InputError("Two series or more are needed.", where=where, fix="Add one.")
     values = np.array(frame.to_numpy().T, order="C")
-    seen, filled = ~np.isnan(values), np.nan_to_num(values)
     # Sorting by entry gives neighbours long overlaps. The weighted sum only breaks ties.
-    order = np.lexsort(((filled * np.arange(1, len(frame) + 1)).sum(axis=1), seen.argmax(axis=1)))
-    names, seen, filled = frame.columns[order], seen[order].astype(float), filled[order]
-    shared = (seen @ seen.T).astype(np.int64)
-    sums = filled**2 @ seen.T
-    known = (shared >= min_observations) & (sums > 0) & (sums.T > 0)
-    correlation = np.where(known, filled @ filled.T / np.sqrt(np.where(known, sums * sums.T, 1)), np.nan)
-    np.fill_diagonal(correlation, 1.0)
-    apart, twins = np.triu(~known, 1), np.triu(np.abs(correlation) > DUPLICATE, 1)
+    order = np.lexsort(
+        (np.nansum(values * np.arange(1, len(frame) + 1), axis=1), np.isnan(values).argmin(axis=1))
+    )
+    names, values = frame.columns[order], values[order]
+    shared, squares, correlation = _moments(values, min_observations)
+    known, twins = ~np.isnan(correlation), np.abs(correlation) > DUPLICATE
+    if returns is not None:
+        twins |= np.abs(_moments(returns.to_numpy().T[order], min_observations)[2]) > DUPLICATE
+    apart, twins = np.triu(~known, 1), np.triu(twins, 1)
     members = np.argwhere(np.triu(known, 1) & ~twins)
 
     def named(which: np.ndarray) -> str:
@@ -127,7 +141,4 @@ def pair_up(frame: pd.DataFrame, min_observations: int, where: str) -> Pairs:
         )
     # Pairs of like length share a vector register, so few lanes idle.
     members = members[np.argsort(shared[tuple(members.T)], kind="stable")]
-    squares = sums / np.maximum(shared, 1)
-    return Pairs(
-        names, values[order], np.argsort(order), shared, squares, correlation, members, tuple(findings)
-    )
+    return Pairs(names, values, np.argsort(order), shared, squares, correlation, members, tuple(findings))

@@ -16,7 +16,8 @@ from calibration.inputs.frames import span
 # A few zero returns in a row happen in any market. From this one on, the value is no longer being updated.
 STALE_RUN = 5
 _ROUNDING = 1e-12
-_OUTLIER = 25  # in volatilities
+_OUTLIER_VOLATILITIES = 25
+_OUTLIER_MEDIANS = 200
 
 
 def require_number(name: str, value: object, low: float, high: float, *, ends: bool = False) -> None:
@@ -74,6 +75,8 @@ def life_spans(frame: pd.DataFrame) -> pd.DataFrame:
 
 def varying(frame: pd.DataFrame, where: str) -> tuple[pd.DataFrame, list[Finding]]:
     """The series that take more than one value."""
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError("The columns have several levels.", where=where, fix="Give each series one name.")
     values = frame.to_numpy()
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     varies = high - low > 1e-9 * np.maximum(np.abs(low), np.abs(high))
@@ -139,16 +142,20 @@ def gap_findings(frame: pd.DataFrame) -> list[Finding]:
     return findings
 
 
-def outlier_findings(residuals: pd.DataFrame) -> list[Finding]:
-    sizes = np.abs(np.nan_to_num(residuals.to_numpy()))
-    return [
-        Finding(
-            "return-outlier",
-            "warning",
-            f"The return of {label(residuals.index[sizes[:, i].argmax()])} is {sizes[:, i].max():.3g} times "
-            "its forecast volatility. It is kept, and weighs on the tail and on later volatility.",
-            str(residuals.columns[i]),
-            "Check it, and make it NaN if it is an error.",
-        )
-        for i in np.flatnonzero(sizes.max(axis=0) > _OUTLIER)
-    ]
+def outlier_findings(returns: pd.DataFrame, residuals: pd.DataFrame) -> list[Finding]:
+    """An early outlier hides in its own starting variance, so returns are judged by their median too."""
+    sizes = np.abs(np.nan_to_num(returns.to_numpy()))
+    typical = np.array([np.median(size[size > 0]) if size.any() else np.inf for size in sizes.T])
+    findings = {}
+    for ratios, limit, unit in (
+        (sizes / typical, _OUTLIER_MEDIANS, "the series' median size"),
+        (np.abs(np.nan_to_num(residuals.to_numpy())), _OUTLIER_VOLATILITIES, "its forecast volatility"),
+    ):
+        for i in np.flatnonzero(ratios.max(axis=0) > limit):
+            what = (
+                f"The return of {label(returns.index[ratios[:, i].argmax()])} is {ratios[:, i].max():.3g} "
+                f"times {unit}. It is kept, and weighs on the tail and on volatility."
+            )
+            action = "Check it, and make it NaN if it is an error."
+            findings[i] = Finding("return-outlier", "warning", what, str(returns.columns[i]), action)
+    return list(findings.values())

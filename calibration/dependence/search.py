@@ -45,7 +45,11 @@ def best_in_square(
     """
     points = grid.reshape(-1, 2)
     values = objective(np.arange(problems), np.broadcast_to(points, (problems, *points.shape)))
-    heights = np.where(_is_peak(values.reshape(problems, *grid.shape[:2])), values, -np.inf)
+    surface = values.reshape(problems, *grid.shape[:2])
+    peaks = _is_peak(surface)
+    if grid[0, 0, 1] == 0:  # an optimum on this side can hide between the first two rows
+        peaks[:, : grid.shape[1]] |= _is_peak(surface[:, :1])
+    heights = np.where(peaks, values, -np.inf)
     highest = np.argsort(-heights, axis=1, kind="stable")[:, :starts]
     owner, rank = np.nonzero(np.isfinite(np.take_along_axis(heights, highest, axis=1)))
     point, value, converged = _climb(objective, owner, points[highest[owner, rank]], tolerance)

@@ -13,6 +13,7 @@ from scipy.special import ndtri, stdtrit
 
 from calibration.dependence.correlation import nearest_correlation, tail_dependence
 from calibration.dependence.student import best_dof, log_density
+from calibration.dependence.threads import serial_blas
 from calibration.errors import InputError, require_choice
 from calibration.findings import Finding
 from calibration.inputs.frames import numeric_frame
@@ -44,6 +45,7 @@ class StaticCopulaFit(Result):
         return pd.Series(values | {"mean_correlation": pairs.mean(), "loglik": self.loglik}).to_frame("value")
 
 
+@serial_blas()
 def fit_static_copula(uniforms: pd.DataFrame, method: Method = "likelihood") -> StaticCopulaFit:
     """Fit a Student copula to values strictly between 0 and 1. Each row counts with the cells it has.
 

@@ -1,4 +1,4 @@
-"""From a copula's scores to residuals, compiled: scipy's Student cdf would take most of a simulation's time."""
+"""From a copula's scores to residuals, compiled: scipy's Student cdf would dominate a simulation."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from calibration.kernels import kernel
 # Rounding must not turn a far draw into infinity.
 LEAST_PROBABILITY = 1e-16
 _CELLS = 2048
-_BEND = 4.0  # the table is even in |x| / (_BEND + |x|), so it reaches the far tail of any Student law
-_TABLE_END = 1e-6  # rarer scores get scipy's cdf
+_BEND = 4.0  # the table is even in |x| / (_BEND + |x|), so its cells widen in the tail
+# Rarer or larger scores get scipy's cdf.
+_LEAST_TABLED = 1e-6
+_LARGEST_TABLED = 40.0
 _GUIDE = 2048
 
 
@@ -44,7 +46,7 @@ class ScoreLaw:
 
 @lru_cache(maxsize=8)
 def _table(law: ScoreLaw) -> tuple[np.ndarray, float]:
-    end = -float(law.ppf(np.array(_TABLE_END)))
+    end = min(-float(law.ppf(np.array(_LEAST_TABLED))), _LARGEST_TABLED)
     width = end / (_BEND + end) / _CELLS
     bent = np.arange(_CELLS + 1) * width
     x, dof = _BEND * bent / (1 - bent), law.dof
