@@ -14,7 +14,7 @@ _PORTFOLIOS = pd.DataFrame(
     {
         "portfolio": ["mortgages", "consumer", "corporate", "banks"],
         "asset_class": ["mortgage", "other_retail", "corporate", "institution"],
-        "share": [0.3, 0.1, 0.35, 0.25],
+        "share": [0.32, 0.1, 0.28, 0.3],
         "pd": [0.008, 0.02, 0.012, 0.002],
         "lgd": [0.12, 0.55, 0.4, 0.45],
         "risk_weight": [0.35, 0.75, 1.0, 0.3],
@@ -88,7 +88,7 @@ def solvency_tables(system: SyntheticSystem) -> dict[str, pd.DataFrame]:
         "net_interest_income": about(rea, 0.028),
         "other_income": about(rea, 0.015),
         "fund_fees": about(rea, 0.012, 0.9),
-        "operating_costs": about(rea, 0.036, 0.1),
+        "operating_costs": about(rea, 0.046, 0.1),
         "funding": about(loans, 0.75),
     }
     books = _PORTFOLIOS.merge(banks[["loans", "rea"]].reset_index(), how="cross").sort_values(
@@ -114,8 +114,8 @@ def solvency_tables(system: SyntheticSystem) -> dict[str, pd.DataFrame]:
     }
     large = {}
     for rank in range(1, 13):
-        exposure = about(banks["capital"], 0.24 * rank**-0.45, 0.4)
-        cover = {"mitigation": about(exposure, 0.45, 0.9), "property_collateral": about(exposure, 0.06, 1)}
+        exposure = about(banks["capital"], 0.18 * rank**-0.9, 0.35)
+        cover = {"mitigation": about(exposure, 0.55, 0.6), "property_collateral": about(exposure, 0.06, 1)}
         large[f"Synthetic client {rank:02d}"] = pd.DataFrame({"exposure": exposure, **cover})
     return {
         "solvency_banks": pd.DataFrame(sheets).reset_index(),

@@ -81,14 +81,14 @@ def household_tables(_: SyntheticSystem, count: int = 1600) -> dict[str, pd.Data
     wages = earners * rng.lognormal(np.log(42e3), 0.5, count)
     transfers, other = rng.exponential(3e3, count), (earners == 0) * rng.lognormal(np.log(32e3), 0.4, count)
     income = wages + transfers + other
-    homes = (rng.random(count) < 0.7) * income * rng.lognormal(np.log(6), 0.3, count)
-    consumer = (rng.random(count) < 0.3) * income * rng.uniform(0.05, 0.6, count)
-    debt = consumer + (rng.random(count) < 0.55) * homes * rng.uniform(0.1, 1.0, count)
+    homes = (rng.random(count) < 0.7) * (1e5 + income * rng.lognormal(np.log(3), 0.3, count))
+    consumer = (rng.random(count) < 0.35) * rng.uniform(2e3, 4e4, count)
+    debt = consumer + (rng.random(count) < 0.55) * homes * rng.beta(1.6, 2.0, count)
     amounts = {
         "wages": wages,
         "transfers": transfers,
         "other_income": other,
-        "expenditure": 9e3 + income * rng.uniform(0.25, 0.55, count),
+        "expenditure": 12e3 + income * rng.uniform(0.2, 0.45, count),
         "debt_service": 0.06 * debt + 0.15 * consumer,
         "debt": debt,
         "floating_debt": debt * (rng.random(count) < 0.7),

@@ -27,7 +27,7 @@ def frame(context: Context, schema: Schema) -> pd.DataFrame | None:
     table = context.tables.get(schema.name)
     if table is None:
         return None
-    rows = table.frame["origin"].str.extract(r"(\d+)$", expand=False).astype(int)
+    rows = table.frame["origin"].str.extract(r"(\d+)$", expand=False).astype(float)
     return table.frame.loc[rows.sort_values(kind="stable").index]
 
 

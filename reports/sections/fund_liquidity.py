@@ -58,13 +58,13 @@ def fund_answer(results: Mapping[str, FundLiquidity], currency: str | None) -> T
         for name, result in results.items()
     ]
     text = f"Liquid assets fall short at {joined(parts)}."
-    for name, result in results.items():
-        if len(total := result.total_deposits):
-            return Text(
-                f"{text} Under {_SHOCKS[name][0]}, funds draw {money(total['average'], currency)} from "
-                "banks, or "
-                f"{defined(total['average_share'])} of their deposits."
-            )
+    draws = {name: result.total_deposits for name, result in results.items() if len(result.total_deposits)}
+    if draws:
+        name, total = max(draws.items(), key=lambda item: item[1]["average"])
+        text += (
+            f" Under {_SHOCKS[name][0]}, funds draw {money(total['average'], currency)} from banks, or "
+            f"{defined(total['average_share'])} of their deposits."
+        )
     return Text(text)
 
 
@@ -94,7 +94,7 @@ def fund_section(
         table("fundliq_types", "Redemptions against liquid assets", stacked("by_type"), _TYPES, note),
         Chart(
             "Each fund's redemption coverage",
-            partial(dot_chart, groups, 1.0, "Liquid assets, % of the outflow"),
+            partial(dot_chart, groups, 1.0, "Liquid assets, % of the outflow", 10),
             "A triangle lies further right. A fund with inflows has no ratio.",
         ),
         table(

@@ -6,7 +6,6 @@ from functools import partial
 
 from reports.document import Block, Chart, Columns, Section, Text
 from reports.sections.supervisory import (
-    bar_chart,
     data_only,
     defined,
     dot_chart,
@@ -47,7 +46,8 @@ def lcr_answer(result: LiquidityCoverage, currency: str | None) -> Text:
     return Text(
         f"Banks' liquidity coverage ratio is {defined(first['ratio'])} under the '{first.name}' "
         f"rates{other}. "
-        f"That leaves {some_of(worst['banks_below'], worst['banks'], 'banks')} below "
+        f"{'The latter' if other else 'That'} leaves "
+        f"{some_of(worst['banks_below'], worst['banks'], 'banks')} below "
         f"{rough_percent(result.hurdle)}{lack}."
     )
 
@@ -98,7 +98,7 @@ def nsfr_section(result: StableFunding, currency: str | None) -> Section:
     blocks = (
         nsfr_answer(result, currency),
         Text("The ratio sets the funding that can be relied on for a year against the assets that need it."),
-        _ratios("nsfr_system", "The system's NSFR", result.system, note=_NOTE),
+        _ratios("nsfr_system", "The system's NSFR", result.system.reset_index(drop=True), note=_NOTE),
         _ratios(
             "nsfr_banks",
             "NSFR by bank, the lowest first",
@@ -118,10 +118,9 @@ def ladder_answer(result: CashFlowLadder, currency: str | None) -> Text:
     )
     if not failed.any():
         return Text(f"{start}.")
-    bucket = failed.index[failed > 0][0]
+    lack = money(result.system["shortfall"].max(), currency)
     return Text(
-        f"{start}, first in the bucket '{bucket}'. The shortfall then is "
-        f"{money(result.system['shortfall'][bucket], currency)}."
+        f"{start}, the earliest in the bucket '{failed.index[failed > 0][0]}'. The shortfall peaks at {lack}."
     )
 
 
@@ -144,7 +143,6 @@ def ladder_section(result: CashFlowLadder, currency: str | None) -> Section:
         "shortfall": ("Largest shortfall", number),
     }
     failing = result.by_bank.dropna(subset="first_deficit").sort_values("survival_days", kind="stable")
-    left = result.system[["position"]]
     blocks = (
         ladder_answer(result, currency),
         Text(
@@ -153,7 +151,6 @@ def ladder_section(result: CashFlowLadder, currency: str | None) -> Section:
             "is repaid. The bank sells liquid assets, at a haircut, to fill the gap."
         ),
         table("ladder_system", "The system's ladder", result.system, buckets, _NOTE),
-        Chart("Liquid assets left at the end of each bucket", partial(bar_chart, left, "Billions", line=0)),
         table(
             "ladder_banks",
             "Banks that run out of liquid assets",

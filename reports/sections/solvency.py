@@ -54,19 +54,31 @@ _ECONOMY: Columns = {
 
 
 def solvency_answer(result: SolvencyProjection, currency: str | None) -> Text:
-    system, shortfalls = result.system, result.lowest["shortfall"]
-    lack = f", and need {money(shortfalls.sum(), currency)} to stay above" if shortfalls.any() else ""
+    ratios, shortfalls = result.system["cet1_ratio"], result.lowest["shortfall"]
+    course = (
+        f"falls from {share(ratios[0])} to a low of {share(ratios[result.trough])} in year {result.trough}"
+        if ratios[result.trough] < ratios[0]
+        else f"never ends a year below its start of {share(ratios[0])}"
+    )
+    below = (
+        "A capital or leverage hurdle is missed at "
+        f"{some_of((shortfalls > 0).sum(), len(shortfalls), 'banks')}, by "
+        f"{money(shortfalls.sum(), currency)} in all."
+        if shortfalls.any()
+        else "No bank misses a capital or leverage hurdle."
+    )
     return Text(
-        f"Over {result.path.years} years of the scenario '{result.path.name}', banks' CET1 ratio goes from "
-        f"{share(system['cet1_ratio'][0])} to {share(system['cet1_ratio'][result.trough])} in its lowest "
-        f"year, year {result.trough}. "
-        f"In all, {some_of((shortfalls > 0).sum(), len(shortfalls), 'banks')} fall below a capital or "
-        f"leverage hurdle{lack}."
+        f"Over {result.path.years} years of the scenario '{result.path.name}', banks' CET1 ratio {course}. "
+        f"{below}"
     )
 
 
 def solvency_section(
-    result: SolvencyProjection, lending: LendingRateFit | None, start: str | None, currency: str | None
+    result: SolvencyProjection,
+    baseline: SolvencyProjection | None,
+    lending: LendingRateFit | None,
+    start: str | None,
+    currency: str | None,
 ) -> Section:
     drivers = result.system_drivers.rename(_DRIVERS).rename_axis("driver").to_frame("change")
     moving = drivers[drivers["change"] != 0]
@@ -84,7 +96,8 @@ def solvency_section(
             "is added to capital, and provisions "
             "on new defaults, market losses, tax and dividends are taken off. PDs follow the satellite "
             "models. "
-            "Banks neither raise capital nor change their business."
+            "Banks raise no capital, and their balance sheets "
+            f"{'follow nominal GDP' if result.rules.growing else 'keep their size'}."
         ),
         table(
             "solvency_system",
@@ -120,6 +133,21 @@ def solvency_section(
         data_only("solvency_by_bank", "Each bank, year by year", result.by_bank),
         data_only("solvency_bank_drivers", "The change in each bank's CET1 ratio by cause", result.drivers),
     ]
+    if baseline is not None:
+        blocks.insert(
+            3,
+            table(
+                "solvency_baseline",
+                "The same under the baseline",
+                baseline.system,
+                _YEAR | _RATIOS | _BELOW,
+                "The baseline has no cut in income, no run-off of funding, and no change that the study "
+                "writes out by hand.",
+            ),
+        )
+        blocks.append(
+            data_only("solvency_baseline_by_bank", "Each bank under the baseline", baseline.by_bank)
+        )
     if len(result.portfolios):
         blocks.append(data_only("solvency_portfolios", "Each portfolio, year by year", result.portfolios))
     return Section("Bank solvency under the scenario", tuple(blocks))
@@ -137,6 +165,7 @@ def _assumptions(result: SolvencyProjection, lending: LendingRateFit | None) -> 
             columns |= {name: (name, form) for name in parts[-1]}
     credit: Columns = {
         **_YEAR,
+        "mean_pd": ("Mean PD, or non-performing ratio", percent),
         "default_rate": ("Defaults, of loans", percent),
         "loss_rate": ("Provisions, of loans", percent),
         "risk_weight": ("Mean risk weight", share),
@@ -218,11 +247,20 @@ def _paths(result: SolvencyProjection) -> Figure:
 
 
 def single_factor_answer(result: SingleFactorTests) -> Text:
-    worst = result.system.loc[result.system["loss"].iloc[1:].idxmax()]
+    """The worst market shock, and the first test of large exposures: the others are far more remote."""
+    tests = result.system
+    markets, defaults = (tests[tests["kind"] == kind] for kind in ("market", "default"))
+    chosen = (
+        ("The costliest single market shock", markets.nlargest(1, "loss")),
+        ("The test", defaults.iloc[:1]),
+    )
     return Text(
-        f"The costliest single shock to banks is '{worst.name}'. It moves the CET1 ratio by "
-        f"{point_change(worst['cet1_change'])} points, "
-        f"and leaves {some_of(worst['banks_below'], worst['banks'], 'banks')} below a hurdle."
+        " ".join(
+            f"{start} '{name}' moves banks' CET1 ratio by {point_change(row['cet1_change'])} points, and "
+            f"leaves {some_of(row['banks_below'], row['banks'], 'banks')} below a hurdle."
+            for start, rows in chosen
+            for name, row in rows.iterrows()
+        )
     )
 
 

@@ -78,10 +78,10 @@ def bar_chart(values: pd.DataFrame, unit: str, *, line: float | None = None, sta
     return figure
 
 
-def dot_chart(groups: Mapping[str, pd.Series], hurdle: float, unit: str) -> Figure:
-    """A row for each group and a dot for each member. Ratios far above the hurdle stand at the edge."""
+def dot_chart(groups: Mapping[str, pd.Series], hurdle: float, unit: str, edge: float = 5) -> Figure:
+    """A row for each group and a dot for each member. Ratios above `edge` stand there, as triangles."""
+    groups = {name: ratios for name, ratios in groups.items() if ratios.notna().any()} or groups
     figure, (axis,) = charts.panels([""], height=0.6 + 0.36 * len(groups))
-    edge = 4 * max(hurdle, 1)
     for row, ratios in enumerate(groups.values()):
         values = ratios.dropna().to_numpy()
         heights = row + 0.45 * (np.arange(len(values)) * 0.618 % 1 - 0.5)

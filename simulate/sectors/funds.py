@@ -16,7 +16,7 @@ from simulate.sectors.holdings import portfolios, with_weights
 from simulate.supervisory.checks import ratio, require_share, shortfall, undefined
 from simulate.tables import flag
 
-_LEAST_PERIODS = 12
+LEAST_PERIODS = 12
 _DRAWS = ["cash", "waterfall", "pro_rata", "average"]
 
 
@@ -54,8 +54,8 @@ def historical_redemptions(flows: pd.DataFrame, *, tail: float = 0.01) -> Histor
     require_share("tail", tail, 0.5)
     flows = numeric_frame(flows, "flows")
     counts = flows.count()
-    if len(short := counts.index[counts < _LEAST_PERIODS]):
-        what = f"There are fewer than {_LEAST_PERIODS} flows for {listing(short)}."
+    if len(short := counts.index[counts < LEAST_PERIODS]):
+        what = f"There are fewer than {LEAST_PERIODS} flows for {listing(short)}."
         raise InputError(what, where="flows", fix="Add history, or leave these funds out.")
     if len(wrong := flows.columns[flows.min() < -1]):
         what = f"More than the whole NAV flows out of {listing(wrong)}."

@@ -37,7 +37,11 @@ class SolvencyPath:
 
     def __post_init__(self) -> None:
         problems = Problems()
-        years = len(numeric_frame(self.economy, "economy"))
+        years = len(self.economy) if isinstance(self.economy, pd.DataFrame) else 0
+        if not years:
+            raise InputError(
+                "There are no years.", where="economy", fix="Give a DataFrame with a row for each."
+            )
         tiny = np.finfo(float).eps
         for name, first, bounds in (
             ("economy", 1, None),
@@ -65,7 +69,7 @@ def from_start(changes: pd.DataFrame) -> np.ndarray:
 
 
 def _yearly(data: pd.DataFrame, name: str, years: range, bounds: tuple[float, float] | None) -> pd.DataFrame:
-    table = numeric_frame(data, name).rename(columns=str)
+    table = data if name == "economy" and data.empty else numeric_frame(data, name).rename(columns=str)
     if len(table) != len(years):
         fix = f"Give one for each year from {years[0]} to {years[-1]}."
         raise InputError(f"There are {len(table)} rows.", where=name, fix=fix)

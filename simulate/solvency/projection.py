@@ -32,6 +32,7 @@ FLOWS = (
 )
 DRIVERS = (*FLOWS, "growth", "risk_weights")
 ALL_BANKS = "All banks"
+_SHRINKING = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,7 +65,7 @@ def project_solvency(books: BankBooks, path: SolvencyPath, **rules: Any) -> Solv
     and `payout`. A bank that falls below a hurdle stays in the test, and raises no capital.
     """
     chosen = validated(SolvencyRules, rules, "project_solvency")
-    banks, findings = books.banks, [*books.findings, *_unused(books, path, chosen)]
+    banks, findings = books.banks, [*books.findings, *_caveats(books, path, chosen)]
     size = 1 + path.change("gdp") * chosen.growing
     nothing = np.zeros((path.years + 1, len(banks)))
     sums, portfolios = (
@@ -176,13 +177,16 @@ def _drivers(years: pd.DataFrame, size: float) -> pd.DataFrame:
 
 
 def _credit(portfolios: pd.DataFrame) -> pd.DataFrame:
-    weighted = portfolios.assign(weighted=portfolios["risk_weight"] * portfolios["performing"])
-    sums = weighted.groupby("year")[["performing", "defaults", "provisions", "weighted"]].sum()
-    opening = sums["performing"].shift()
-    return sums.drop(columns="weighted").assign(
-        default_rate=ratio(sums["defaults"], opening),
-        loss_rate=ratio(sums["provisions"], opening),
-        risk_weight=ratio(sums["weighted"], sums["performing"]),
+    performing = portfolios["performing"]
+    parts = portfolios[["performing", "defaults", "provisions"]].assign(
+        mean_pd=portfolios["pd"].fillna(portfolios["npl_ratio"]) * performing,
+        risk_weight=portfolios["risk_weight"] * performing,
+    )
+    sums = parts.groupby("year").sum()
+    return sums.assign(
+        **{name: ratio(sums[name], sums["performing"]) for name in ("mean_pd", "risk_weight")},
+        default_rate=ratio(sums["defaults"], sums["performing"].shift()),
+        loss_rate=ratio(sums["provisions"], sums["performing"].shift()),
     )
 
 
@@ -199,8 +203,8 @@ def _lowest(by_bank: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _unused(books: BankBooks, path: SolvencyPath, rules: SolvencyRules) -> list[Finding]:
-    """The risks that this run leaves out, for want of positions or of a path."""
+def _caveats(books: BankBooks, path: SolvencyPath, rules: SolvencyRules) -> list[Finding]:
+    """What this run leaves out, for want of positions or of a path, and what flatters it."""
     banks, loans, method = books.banks, books.loans, interest_method(books, rules)
     has = {name: loans is not None and loans[name].notna().any() for name in ("ltv", "interest_rate")}
     positions = {
@@ -226,6 +230,10 @@ def _unused(books: BankBooks, path: SolvencyPath, rules: SolvencyRules) -> list[
     if absent := [name for name, used in needed.items() if used and name not in path.economy]:
         what = f"The scenario has no path for {listing(absent)}, so no shock comes from there."
         findings.append(Finding("path-absent", "warning", what, "solvency", "Add the paths."))
+    if rules.growing and (fall := -path.change("gdp").min()) > _SHRINKING:
+        what = f"Balance sheets shrink with GDP, by up to {fall:.1%}, which flatters the capital ratios."
+        action = "Set growing = false to keep their size."
+        findings.append(Finding("balance-sheets-shrink", "warning", what, "solvency", action))
     if method == "both":
         what = (
             "The repricing gap is added to the lending-rate effect. Positions that are in both count twice."

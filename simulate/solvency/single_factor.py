@@ -12,7 +12,7 @@ from pydantic import Field
 
 from calibration.errors import InputError
 from calibration.results import Result
-from calibration.validation import validated
+from calibration.validation import Strict, validated
 from simulate.solvency.books import BankBooks
 from simulate.solvency.credit import starting_rates, stressed_lgd
 from simulate.solvency.earnings import bond_gain, repriced_gap
@@ -23,7 +23,7 @@ Gains = Iterator[tuple[str, np.ndarray]]
 BEFORE = "Before stress"
 
 
-class SingleShocks(SharedRules):
+class ShockSizes(Strict):
     yield_rise: Rise = 0.05
     rate_shift: Rise = 0.05  # tried up and down, as is the next
     currency_move: Share = 0.3
@@ -31,6 +31,10 @@ class SingleShocks(SharedRules):
     house_price_fall: Share = 0.3
     largest: tuple[Annotated[int, Field(ge=1)], ...] = (1, 5, 10)
     exposure_lgd: Share = 1.0  # of what mitigation does not cover
+
+
+class SingleShocks(ShockSizes, SharedRules):
+    pass
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,7 +54,8 @@ def single_factor_tests(books: BankBooks, **shocks: Any) -> SingleFactorTests:
     `largest`, `exposure_lgd`, `hurdles`, `pit_factor` and `sale_discount`.
     """
     chosen = validated(SingleShocks, shocks, "single_factor_tests")
-    gains = dict([*_markets(books, chosen), *_defaults(books, chosen)])
+    markets, defaults = dict(_markets(books, chosen)), dict(_defaults(books, chosen))
+    gains = markets | defaults
     if not gains:
         fix = "Give bonds, repricing gaps, currencies, equities, loans with an 'ltv', or large exposures."
         raise InputError("There is no position to shock.", where="single_factor_tests", fix=fix)
@@ -65,7 +70,12 @@ def single_factor_tests(books: BankBooks, **shocks: Any) -> SingleFactorTests:
         for table in (by_bank, added_up(by_bank, ["test"]))
     )
     system["worst_change"] = by_bank["cet1_change"].groupby("test").min()
+    system["kind"] = pd.Series(dict.fromkeys(markets, "market") | dict.fromkeys(defaults, "default"))
     return SingleFactorTests(by_bank, system, chosen.hurdles, findings=books.findings)
+
+
+def has_positions(books: BankBooks) -> bool:
+    return any(True for tests in (_markets, _defaults) for _ in tests(books, SingleShocks()))
 
 
 def _markets(books: BankBooks, shocks: SingleShocks) -> Gains:

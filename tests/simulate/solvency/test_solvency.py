@@ -90,6 +90,8 @@ def test_two_years_by_hand():
     assert second["capital"] == pytest.approx(12.91 + sum(flows) * 0.75 * 0.5)
     assert second["rea"] == pytest.approx(83.6 - 5.8 + 2.9 + 20.9)
     assert second["total_ratio"] == pytest.approx((second["capital"] + 1) / 101.6)
+    assert "balance-sheets-shrink" in codes(result)
+    assert project_solvency(books, scenario, growing=False).system.loc[1, "rea"] == pytest.approx(76 + 2 + 20)
     assert (result.trough, result.lowest.loc["A", "year"]) == (1, 1)
 
 
