@@ -1,0 +1,1 @@
+"""Security-level contagion between banks and funds (Sydow et al. 2021)."""
