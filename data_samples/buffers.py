@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 REACTION_THRESHOLD = 0.25
-QUARTERS = pd.date_range("2018-12-31", "2023-12-31", freq="QE", name="date")
+QUARTERS = pd.date_range("2017-12-31", "2023-12-31", freq="QE", name="date")
 CRISIS = pd.Timestamp("2020-03-31")
 
 # Invented shares of the buffer, and then of funding relative to the buffer.

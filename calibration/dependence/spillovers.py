@@ -27,12 +27,17 @@ class Spillovers(Result):
 
     table: pd.DataFrame  # the share of the row's forecast error variance that is due to the column
     total: float
-    rolling: pd.DataFrame  # the total, and the number of series in the window
+    rolling: pd.DataFrame  # the total, the VAR's largest root, and the number of series in the window
     rolling_net: pd.DataFrame
     lags: int
     horizon: int
     window: int | None
     sample: Sample
+
+    @property
+    def stable_totals(self) -> pd.Series:
+        """The rolling total, blank where the window's VAR is explosive."""
+        return self.rolling["total"].where(self.rolling["largest_root"] < 1)
 
     def summary(self) -> pd.DataFrame:
         """What each series gives to the others and takes from them, not divided by their number."""
@@ -154,15 +159,26 @@ def _rolling(
     ends = np.arange(len(frame), window - 1, -step)[::-1] if window else np.arange(0)
     work = partial(_windows, frame.to_numpy(), period_numbers(frame.index), lags, horizon, window or 0)
     parts = map_tasks(work, [ends[part] for part in slices(len(ends), _WINDOWS_A_TASK)], workers)
-    cells = np.vstack([np.empty((0, frame.shape[1] + 1)), *parts])
-    net = pd.DataFrame(cells[:, 1:], frame.index[ends - 1], frame.columns)
-    rolling = pd.DataFrame({"total": cells[:, 0], "series": net.count(axis="columns")}, net.index)
+    cells = np.vstack([np.empty((0, frame.shape[1] + 2)), *parts])
+    net = pd.DataFrame(cells[:, 2:], frame.index[ends - 1], frame.columns)
+    rolling = pd.DataFrame(
+        {"total": cells[:, 0], "largest_root": cells[:, 1], "series": net.count(axis="columns")}, net.index
+    )
     fitted = rolling["total"].notna()
     if not fitted.all():
         what = (
             f"{(~fitted).sum():,} of {len(rolling):,} windows have too little data for a VAR, and are blank."
         )
         findings.append(Finding("windows-blank", "warning", what, "data"))
+    explosive = (rolling["largest_root"] >= 1).sum()
+    if explosive:
+        what = (
+            f"The VAR is explosive in {explosive:,} of {len(rolling):,} windows, which can make the total "
+            "jump."
+        )
+        findings.append(
+            Finding("windows-unstable", "warning", what, "data", "Look for jumps or trends in the data.")
+        )
     if net[fitted].isna().to_numpy().any():
         what = (
             "Missing or constant in some windows, and left out of those: "
@@ -176,8 +192,8 @@ def _rolling(
 def _windows(
     values: np.ndarray, periods: np.ndarray, lags: int, horizon: int, window: int, ends: np.ndarray
 ) -> np.ndarray:
-    """For each window, the total and then each series' net spillover."""
-    cells = np.full((len(ends), values.shape[1] + 1), np.nan)
+    """For each window, the total, the largest root and then each series' net spillover."""
+    cells = np.full((len(ends), values.shape[1] + 2), np.nan)
     with serial_blas():
         for row, end in zip(cells, ends, strict=True):
             part = values[end - window : end]
@@ -187,5 +203,5 @@ def _windows(
             if live.sum() >= 2 and len(rows) >= least_rows(live.sum(), lags):
                 fit = decompose(part[:, live], rows, lags, horizon)
                 if fit is not None:
-                    row[0], row[1:][live] = fit.total, fit.shares.sum(axis=0) - 100
+                    row[:2], row[2:][live] = (fit.total, fit.largest_root()), fit.shares.sum(axis=0) - 100
     return cells

@@ -42,10 +42,13 @@ def buffers_answer(results: Results) -> Text:
     name = _worst(results)
     result = results[name]
     row = result.sensitivity.loc[result.market_stress]
+    short = pd.concat([each.by_bank["shortfall_probability"] > 0 for each in results.values()], axis=1).any(
+        axis=1
+    )
     return Text(
         f"Liquidity buffers: the costliest shock, '{name}', takes {_percent(-row['mean_change'])} of the "
         f"banks' buffer on average and {_percent(-row['tail_1_change'])} in the worst 1% of draws. "
-        f"{count(row['banks_ever_short'])} of {len(result.by_bank):,} banks run out in at least one draw."
+        f"Banks that run out in at least one draw of any shock: {short.sum():,} of {len(short):,}."
     )
 
 

@@ -54,7 +54,9 @@ def cascade_section(
         "mean_contagion_index": ("Mean contagion index", _percent),
     }
     links = pairs(result.losses, "first_failure", "bank", "loss_over_capital").assign(
-        failure_round=result.failure_round.to_numpy().ravel(), lowest_lgd=result.lowest_lgd.to_numpy().ravel()
+        direct_loss_over_capital=result.direct_losses.to_numpy().ravel(),
+        failure_round=result.failure_round.to_numpy().ravel(),
+        lowest_lgd=result.lowest_lgd.to_numpy().ravel(),
     )
     links = links[(links["loss_over_capital"] > 0) | links["lowest_lgd"].notna()]
     fragile = links.dropna(subset="lowest_lgd").sort_values(
@@ -78,10 +80,10 @@ def cascade_section(
         ),
         Chart("The highest indices, % of capital", partial(_indices, result.by_bank)),
         Chart(
-            "Losses over capital, from the first failure to the bank that is hit",
+            "Direct losses over capital, from the bank that fails to the bank that is hit",
             partial(
                 network,
-                result.losses,
+                result.direct_losses,
                 result.contagion_index,
                 result.induced_failures > 0,
                 ("Its failure spreads", "It brings down no other"),

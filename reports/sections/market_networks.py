@@ -18,7 +18,7 @@ _tenths = partial(fixed, digits=1)
 
 
 def _rare(probability: float) -> str:
-    return percent(probability, 3) if probability >= 1e-4 else f"{probability:.1e}".replace("-", "−")
+    return f"{probability:.1e}".replace("-", "−")
 
 
 def cimdo_answer(result: JointDistress) -> Text:
@@ -121,20 +121,20 @@ def _history(by_date: pd.DataFrame) -> Figure:
     for axis, column in zip(axes, titles, strict=True):
         charts.lines(axis, by_date[[column]])
     axes[1].set_yscale("log")
-    axes[1].yaxis.set_major_formatter(lambda value, _: f"{value:.0e}".replace("-", "−"))
+    axes[1].yaxis.set_major_formatter(lambda value, _: _rare(value))
     axes[1].minorticks_off()
     return figure
 
 
 def spillovers_answer(result: Spillovers) -> Text:
-    net, rolling = result.summary()["net"], result.rolling["total"].dropna()
+    net, rolling = result.summary()["net"], result.stable_totals.dropna()
     text = (
         f"Spillovers: {_tenths(result.total)}% of the forecast error variance of the {len(net)} series comes "
         f"from one another, and {net.idxmax()} is the largest net source."
     )
     if len(rolling):
         text += (
-            f" In rolling windows the share peaked at {_tenths(rolling.max())}% on "
+            f" In stable rolling windows the share peaked at {_tenths(rolling.max())}% on "
             f"{rolling.idxmax():%Y-%m-%d}, "
             f"and was last {_tenths(rolling.iloc[-1])}%."
         )
@@ -192,7 +192,12 @@ def spillovers_section(result: Spillovers, subject: str) -> Section:
     if result.rolling["total"].notna().any():
         title = f"Total spillovers in windows of {result.window:,} dates, %"
         blocks += [
-            Chart(title, partial(_rolling, result.rolling), "Each window is shown at its last date."),
+            Chart(
+                title,
+                partial(_rolling, result),
+                "Each window is shown at its last date. Grey dots, if any, are windows whose VAR is "
+                "explosive.",
+            ),
             Table("spillover_rolling", title, result.rolling.rename_axis("date").reset_index()),
             Table(
                 "spillover_rolling_net",
@@ -203,7 +208,9 @@ def spillovers_section(result: Spillovers, subject: str) -> Section:
     return Section("Spillovers", tuple(blocks))
 
 
-def _rolling(rolling: pd.DataFrame) -> Figure:
+def _rolling(result: Spillovers) -> Figure:
     figure, (axis,) = charts.panels([""], height=1.9)
-    charts.lines(axis, rolling[["total"]])
+    charts.lines(axis, result.stable_totals.to_frame())
+    explosive = result.rolling["total"][result.stable_totals.isna()]
+    axis.plot(explosive.index, explosive, ".", color=charts.GREY, markersize=3)
     return figure

@@ -72,8 +72,10 @@ def liquidity_stress(
     levels = list(dict.fromkeys([market_stress, *stress_sweep]))
     work = partial(_simulate, exposure, rules, levels, seed)
     chunks = map_tasks(work, slices(draws, _DRAWS_A_TASK), workers)
-    overdrawn = sum(chunk.overdrawn for chunk in chunks) / draws
-    findings += _findings(sheets.buffers, exposure, overdrawn, sum(chunk.reacted for chunk in chunks))
+    overdrawn = np.sum([chunk.overdrawn for chunk in chunks], axis=0) / draws
+    findings += _findings(
+        sheets.buffers, exposure, overdrawn, np.sum([chunk.reacted for chunk in chunks], axis=0)
+    )
     return summarise(sheets.buffers, levels, chunks, threshold, tuple(findings))
 
 

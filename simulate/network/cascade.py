@@ -30,6 +30,7 @@ class Cascade(Result):
 
     by_bank: pd.DataFrame
     losses: pd.DataFrame  # over the column's capital; not capped at 1
+    direct_losses: pd.DataFrame  # the part that comes from the first failure itself
     failure_round: pd.DataFrame  # 0 for the first failure, NaN for a survivor
     sweep: pd.DataFrame  # a row for each LGD of `lgd_sweep`
     lowest_lgd: pd.DataFrame  # the lowest of those at which the column fails; NaN if at none
@@ -96,6 +97,7 @@ def default_cascade(
     return Cascade(
         by_bank,
         matrix(losses),
+        matrix((lgd * network.claims.T + funding_cost * network.claims) / network.capital),
         matrix(np.where(rounds < 0, np.nan, rounds)),
         sweep.sort_index(),
         matrix(lowest),
@@ -149,17 +151,23 @@ def _failure_rounds(hits: np.ndarray, limits: np.ndarray, start: int, stop: int)
     queue = np.empty(count, np.int64)
     for first in range(start, stop):
         fails = rounds[first - start]
-        loss = np.zeros(count)
-        fails[first], queue[0] = 0, first
+        left = limits.copy()  # infinite once a bank has failed, so that it fails only once
+        fails[first], queue[0], left[first] = 0, first, np.inf
         charged, failed, number = 0, 1, 0
         while charged < failed < count:
             for place in range(charged, failed):
                 row = hits[queue[place]]
                 for bank in range(count):
-                    loss[bank] += row[bank]
+                    left[bank] -= row[bank]
             charged, number = failed, number + 1
+            # Counting runs on vector instructions, and lets the slower search stop early.
+            total = failed
             for bank in range(count):
-                if fails[bank] < 0 and loss[bank] > limits[bank]:
-                    fails[bank], queue[failed] = number, bank
+                total += left[bank] < 0
+            for bank in range(count):
+                if left[bank] < 0:
+                    fails[bank], queue[failed], left[bank] = number, bank, np.inf
                     failed += 1
+                    if failed == total:
+                        break
     return rounds

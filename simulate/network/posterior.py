@@ -81,9 +81,9 @@ def _measures(state: _Tilted, multipliers: np.ndarray, converged: bool) -> Poste
     # The delta method: matching the probabilities removes the part of the error that they explain.
     explained = _solve(pairs, joint * (1 - single)) @ (distress - single[:, None])
     influence = (weights * (everyone - joint - explained)).reshape(REPLICATES, -1).sum(axis=1)
-    calm = np.maximum(1 - distress, 1e-16)
-    nobody = weights * calm.prod(axis=0)
-    error = float(influence.std(ddof=1) * np.sqrt(REPLICATES))
-    return Posterior(
-        multipliers, pairs, (distress / calm) @ nobody, joint, error, 1 - nobody.sum(), converged
-    )
+    scale = joint or 1.0  # squares of a tiny probability would underflow
+    error = float(scale * (influence / scale).std(ddof=1) * np.sqrt(REPLICATES))
+    log_calm = np.log1p(-np.minimum(distress, 1 - 1e-16))
+    log_nobody = log_calm.sum(axis=0)
+    alone = (distress * np.exp(log_nobody - log_calm)) @ weights
+    return Posterior(multipliers, pairs, alone, joint, error, -np.expm1(log_nobody) @ weights, converged)

@@ -91,7 +91,10 @@ def _threshold(settings: BufferSettings, value: float | None) -> tuple[float, li
         what = f"The study sets the reaction threshold to {settings.threshold:g}."
         return settings.threshold, [Finding("threshold-set", "note" if value is None else "warning", what)]
     if value is None or math.isnan(value):
-        what = f"The reaction threshold was not estimated. Luxembourg's {THRESHOLD:.0%} is assumed."
+        what = (
+            "No reaction threshold was estimated from the data up to this date. Luxembourg's "
+            f"{THRESHOLD:.0%} is assumed."
+        )
         return THRESHOLD, [Finding("threshold-assumed", "warning", what)]
     return value, []
 
@@ -135,7 +138,7 @@ def plan_buffers(context: Context, settings: BufferSettings, parameters: Paramet
         "cap_reactions",
         "draws",
     }
-    stress = partial(
+    stress: Callable[..., LiquidityStress] = partial(
         liquidity_stress,
         weights=weights,
         seed=context.study.study.seed,
@@ -207,7 +210,7 @@ def _plan_backtest(
 
 
 def _example(system: SyntheticSystem) -> dict[str, pd.DataFrame]:
-    banks = system.banks[system.banks["date"] == system.banks["date"].max()].nlargest(40, "total_assets")
+    banks = system.banks[system.banks["date"] == system.banks["date"].max()].nlargest(30, "total_assets")
     return {
         ITEMS.name: buffer_items(np.random.default_rng(60), 0.4 * banks.set_index("bank")["total_assets"])
     }

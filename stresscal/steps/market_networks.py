@@ -134,7 +134,10 @@ def _probabilities(
 def _on_calendar(
     series: dict[object, pd.Series], frequency: Frequency | None
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    frame, _, findings = on_one_calendar(series, dict.fromkeys(series, "last"), frequency)
+    """At the coarsest of the series' frequencies and `frequency`. Weeks end on Fridays."""
+    frame, common, findings = on_one_calendar(series, dict.fromkeys(series, "last"), frequency)
+    if common == "weekly":
+        frame = frame.resample("W-FRI").last().loc[: frame.index[-1]]
     return frame, findings
 
 
