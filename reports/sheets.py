@@ -20,6 +20,13 @@ _UNITS = (
 )
 
 
+class _Exact(float):
+    """XlsxWriter prints 16 digits, and a float needs up to 17."""
+
+    def __format__(self, _: str) -> str:
+        return repr(float(self)).removesuffix(".0")
+
+
 def _labelled(table: Table, synthetic: bool) -> pd.DataFrame:
     return table.data.assign(data="synthetic") if synthetic else table.data
 
@@ -90,7 +97,7 @@ def _fill(sheet: Any, data: pd.DataFrame, styles: dict[str, Any]) -> None:
             if isinstance(cell, bool):
                 sheet.write_boolean(row, column, cell)
             elif isinstance(cell, int | float) and math.isfinite(cell):
-                sheet.write_number(row, column, cell)
+                sheet.write_number(row, column, _Exact(cell))
             elif isinstance(cell, date | datetime):
                 sheet.write_datetime(row, column, cell, styles["date"])
             else:

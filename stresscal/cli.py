@@ -165,6 +165,54 @@ def backtest(
 
 
 @app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(metavar="OLD", help="A run's folder, or a parameter file.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a report here.")] = None,
+    errors: Annotated[
+        float, typer.Option(min=0, help="The standard errors that make a change material.")
+    ] = 2.0,
+    share: Annotated[
+        float, typer.Option(min=0, help="The same as a share of the old value, without one.")
+    ] = 0.1,
+) -> None:
+    """Show what changed between two years, and why."""
+    _commands().compare(old, new, out, errors, share)
+
+
+@app.command()
+def verify(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="The study, if it has moved.")] = None,
+    workers: Workers = None,
+) -> None:
+    """Check a run's files, and run it again to confirm its numbers."""
+    _commands().verify(folder, study, workers)
+
+
+@app.command()
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A parameter file, or a run's folder.")],
+    to: Annotated[
+        str, typer.Option(metavar="FORMAT", help="json, csv, xlsx or mat; for scenarios, parquet or csv.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="A file or folder; by default beside FILE.")
+    ] = None,
+    draws: Annotated[
+        int | None, typer.Option(min=1, max=10_000_000, help="Write this many scenarios instead.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    market_shock: float = -0.2,
+    model: Annotated[
+        str, typer.Option(help="Draw the shocks of the 'funds', or returns from the 'copula'.")
+    ] = "funds",
+) -> None:
+    """Hand parameters, or scenarios drawn from them, to another engine."""
+    _commands().export(file, kind=to, out=out, draws=draws, seed=seed, market_shock=market_shock, model=model)
+
+
+@app.command()
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, Excel or Parquet file.")],
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,17 +12,20 @@ from typing import Any
 
 import pandas as pd
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.table import read_table
 from reports.document import Text
+from reports.sections.comparison import change_view, comparison_answer
 from reports.sheets import csv_text
-from stresscal import pipeline
+from stresscal import handover, pipeline, reruns
 from stresscal.examples import write_example
-from stresscal.output import require_writable, write_run
-from stresscal.step import Plan
+from stresscal.manifest import MANIFEST
+from stresscal.output import document_files, replace_files, require_writable, write_run
+from stresscal.step import Outcome, Plan
 
 BAD_INPUT, FAILED = 2, 3
 
@@ -29,7 +33,9 @@ BAD_INPUT, FAILED = 2, 3
 @contextmanager
 def _exit_on_bad_input() -> Iterator[None]:
     try:
-        yield
+        # Steps keep their own warnings as findings. What is left comes from drawing and writing.
+        with warnings.catch_warnings(record=True):
+            yield
     except InputError as error:
         count = len(error.problems)
         print(f"{count} problem{'s' * (count > 1)} with the input:", file=sys.stderr)
@@ -37,6 +43,25 @@ def _exit_on_bad_input() -> Iterator[None]:
             lines = [problem.where, problem.what, problem.fix and f"Fix: {problem.fix}"]
             print("\n- " + "\n  ".join(filter(None, lines)), file=sys.stderr)
         raise SystemExit(BAD_INPUT) from None
+
+
+@contextmanager
+def _progress() -> Iterator[pipeline.Track]:
+    """A bar for each stage."""
+    columns = SpinnerColumn(), TextColumn("{task.description:<40}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True)) as bars:
+        reading = bars.add_task("Reading and checking", total=None)
+
+        def track(stage: str, plans: Sequence[Plan]) -> Iterator[Plan]:
+            bars.update(reading, total=1, completed=1)
+            if plans:
+                task = bars.add_task(stage, total=len(plans))
+                for plan in plans:
+                    bars.update(task, description=f"{stage}: {escape(plan.title)}")
+                    yield plan
+                    bars.update(task, description=stage, advance=1)
+
+        yield track
 
 
 @_exit_on_bad_input()
@@ -70,24 +95,10 @@ def run(command: str, study: Path, out: Path | None, strict: bool = False, **opt
     beside = study if study.is_dir() else study.parent
     out = out or beside / ("results" if command == "run" else f"results-{command}")
     require_writable(out)
-    columns = SpinnerColumn(), TextColumn("{task.description:<32}"), BarColumn(), TimeElapsedColumn()
-    console = Console(stderr=True)
-    with Progress(*columns, console=console) as progress:
-
-        def track(stage: str, plans: Sequence[Plan]) -> Iterator[Plan]:
-            progress.update(reading, total=1, completed=1)
-            if plans:
-                task = progress.add_task(stage, total=len(plans))
-                for plan in plans:
-                    progress.update(task, description=f"{stage}: {plan.title.lower()}")
-                    yield plan
-                    progress.update(task, description=stage, advance=1)
-
-        reading = progress.add_task("Reading and checking", total=None)
+    with _progress() as track:
         done = pipeline.run(study, command, track=track, **options)
-        writing = progress.add_task("Writing", total=None)
-        write_run(done, out)
-        progress.update(writing, total=1, completed=1)
+        for _ in track("Writing", [Plan("Report and tables", Outcome)]):
+            write_run(done, out)
     print(f"\n{done.document.title}{' (synthetic data)' if done.document.synthetic else ''}")
     for block in [block for block in done.answer if isinstance(block, Text)][:2]:
         print(block.text)
@@ -120,3 +131,58 @@ def read(file: Path, **options: Any) -> None:
     dated = isinstance(table.index, pd.DatetimeIndex)
     sys.stdout.flush()
     sys.stdout.buffer.write(csv_text(table.reset_index(allow_duplicates=True) if dated else table).encode())
+
+
+@_exit_on_bad_input()
+def compare(old: Path, new: Path, out: Path | None, errors: float, share: float) -> None:
+    if out is not None and (out / MANIFEST).exists():
+        raise InputError(
+            "This is a run's folder, whose tables would be overwritten.",
+            where=str(out),
+            fix="Choose another --out.",
+        )
+    change, document = reruns.compare(old, new, errors, share)
+    changes, (answer,) = change.comparison.changes, comparison_answer(change.comparison, change.attribution)
+    print(
+        change_view(changes)
+        .assign(Material=["MATERIAL" * flag for flag in changes["material"]])
+        .to_string(index=False)
+    )
+    if change.attribution is not None:
+        steps = (
+            change.attribution.summary()["adverse"]
+            .drop(columns="fund_type", level=0, errors="ignore")
+            .droplevel("group", axis="columns")
+        )
+        print(
+            "\nAdverse losses, in % of NAV and of REA:",
+            (100 * steps).round(4).rename_axis(index=None, columns=None).to_string(),
+            sep="\n",
+        )
+    print(
+        f"\n{'Synthetic data. ' * document.synthetic}{answer.text}",
+        *change.findings,
+        sep="\n",
+    )
+    if out is None:
+        print("Add --out DIR for the report, with its waterfall chart.")
+    else:
+        replace_files(out, document_files(document, "comparison.html", "comparison.xlsx"))
+        print(f"Report: {(out / 'comparison.html').absolute()}")
+
+
+@_exit_on_bad_input()
+def verify(folder: Path, study: Path | None, workers: int | None) -> None:
+    with _progress() as track:
+        faults = reruns.verify(folder, study, workers, track)
+    print(
+        "\n".join(faults) or "Verified: no input or output has changed, and a rerun gives the same numbers."
+    )
+    if faults:
+        raise SystemExit(FAILED)
+
+
+@_exit_on_bad_input()
+def export(file: Path, **options: Any) -> None:
+    for path in handover.export(file, **options):
+        print(f"Wrote {path}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -117,6 +118,15 @@ def _collected(problems: Problems, context: Context, *, follow_on: bool) -> Iter
         ]
 
 
+def _as_findings(caught: list[warnings.WarningMessage], where: str) -> list[Finding]:
+    """A library's warning about the numbers is kept. One about its own future concerns only developers."""
+    about_numbers = [w for w in caught if issubclass(w.category, RuntimeWarning | UserWarning)]
+    texts = [" ".join(str(warning.message).split())[:200] for warning in about_numbers]
+    return [
+        Finding("library-warning", "note", f"A numerical library warned: {text}", where) for text in texts
+    ]
+
+
 def run(study: Path, command: str = "run", *, track: Track = lambda _, plans: plans, **options: Any) -> Run:
     """Calibrate, unless parameters are given, then simulate and review."""
     job, checked = Job(study, command, **options), check(study, command, **options)
@@ -135,7 +145,9 @@ def run(study: Path, command: str = "run", *, track: Track = lambda _, plans: pl
     def go(title: str, plans: dict[str, Plan]) -> None:
         keys = iter(plans)
         for plan in track(title, list(plans.values())):
-            outcomes[next(keys)] = plan.run()
+            with warnings.catch_warnings(record=True) as caught:
+                outcomes[next(keys)] = plan.run()
+            findings.extend(_as_findings(caught, plan.title))
 
     def replanned(stage: type[Step], given: Any) -> dict[str, Plan]:
         problems = Problems()

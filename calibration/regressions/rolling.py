@@ -66,13 +66,18 @@ class RollingRegression:
 
     def resampled_slopes(self, replications: int, block: int, rng: np.random.Generator) -> np.ndarray:
         """Every window's slope in each circular block resample of the dates. Entities stay together."""
-        dates = len(self.moments)
-        starts = rng.integers(dates, size=(replications, -(-dates // block)))
-        orders = ((starts[:, :, None] + np.arange(block)) % dates).reshape(replications, -1)[:, :dates]
-        draws = [
-            _slopes(self.moments, np.ascontiguousarray(order), self.first, self.stop)[0] for order in orders
-        ]
-        return np.array(draws) * self.unit
+        orders = block_orders(len(self.moments), block, replications, rng)
+        return np.array([self.reordered_slopes(order) for order in orders])
+
+    def reordered_slopes(self, order: np.ndarray) -> np.ndarray:
+        """Every window's slope if the dates had come in this order."""
+        return _slopes(self.moments, np.ascontiguousarray(order), self.first, self.stop)[0] * self.unit
+
+
+def block_orders(dates: int, block: int, replications: int, rng: np.random.Generator) -> np.ndarray:
+    """A row of positions for each circular block resample."""
+    starts = rng.integers(dates, size=(replications, -(-dates // block)))
+    return ((starts[:, :, None] + np.arange(block)) % dates).reshape(replications, -1)[:, :dates]
 
 
 @kernel

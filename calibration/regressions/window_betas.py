@@ -39,6 +39,8 @@ class BetaFit(Result):
     windows: pd.DataFrame
     samples: dict[Any, Sample]
     method: str
+    groups: Mapping[Any, BetaSample]  # the data itself, for a bootstrap together with other models
+    negative_only: bool
 
     @property
     def beta(self) -> pd.Series:
@@ -123,7 +125,7 @@ def fit_window_betas(
                 "The fund return does not vary in any window.", where=group.place, fix="Check it."
             )
         row = {
-            "beta": float(_average(slopes, negative_only)),
+            "beta": float(window_mean(slopes, negative_only)),
             "std_error": np.nan,
             "mean_all": np.nanmean(slopes),
         }
@@ -132,8 +134,8 @@ def fit_window_betas(
             # A group's random numbers follow from its name, so other groups do not change its error.
             rng = np.random.default_rng([seed, zlib.crc32(group.place.encode())])
             draws = regression.resampled_slopes(replications, block_length(len(group.dates)), rng)
-            row["std_error"] = _average(draws, negative_only).std(ddof=1)
-            row["mean_all_std_error"] = _average(draws, False).std(ddof=1)
+            row["std_error"] = window_mean(draws, negative_only).std(ddof=1)
+            row["mean_all_std_error"] = window_mean(draws, False).std(ddof=1)
         estimates.append(row | {"windows": int((~np.isnan(slopes)).sum())})
         windows[key] = pd.DataFrame(
             {
@@ -160,6 +162,8 @@ def fit_window_betas(
         windows=pd.concat(windows, names=[*levels, None]).reset_index(levels).reset_index(drop=True),
         samples={key: group.sample for key, group in samples.items()},
         method=f"pooled OLS in rolling windows, {rule} window betas, {errors}",
+        groups=samples,
+        negative_only=negative_only,
         findings=tuple(findings),
     )
 
@@ -169,7 +173,7 @@ def block_length(dates: int) -> int:
     return int(np.ceil(dates ** (1 / 3)))
 
 
-def _average(slopes: np.ndarray, negative_only: bool) -> np.ndarray:
+def window_mean(slopes: np.ndarray, negative_only: bool) -> np.ndarray:
     """The mean over the last axis of the slopes that count; 0 where none does."""
     counted = slopes < 0 if negative_only else ~np.isnan(slopes)
     return np.where(counted, slopes, 0).sum(axis=-1) / np.maximum(counted.sum(axis=-1), 1)

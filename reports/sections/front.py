@@ -23,7 +23,11 @@ def answer_section(answers: Sequence[Block], findings: Iterable[Finding]) -> Sec
 def attention_section(findings: Iterable[Finding]) -> Section:
     table = findings_table(findings)
     urgent = table[table["severity"] != "note"]
-    notes = f"{len(table) - len(urgent)} notes for the record are in the last section."
+    notes = (
+        f"The last section has notes for the record ({len(table) - len(urgent)})."
+        if len(table) > len(urgent)
+        else ""
+    )
     if urgent.empty:
         return Section("Findings that need attention", (Text(f"There are none. {notes}"),))
     return Section(
@@ -33,7 +37,6 @@ def attention_section(findings: Iterable[Finding]) -> Section:
 
 
 def record_section(inputs: pd.DataFrame, findings: Iterable[Finding]) -> Section:
-    table = findings_table(findings)
     columns: Columns = {
         "table": ("Table", str),
         "path": ("File", str),
@@ -45,15 +48,17 @@ def record_section(inputs: pd.DataFrame, findings: Iterable[Finding]) -> Section
         "Data and notes",
         (
             Table("inputs", "Input files", inputs, view(inputs, columns)),
-            Table(
-                "findings",
-                "Notes on what was aligned, left out or assumed",
-                table,
-                _view(table[table["severity"] == "note"]),
-            ),
+            *notes_section(findings).blocks[:1],
             Text("Every number behind these tables and charts is in results.xlsx and in the folder tables."),
         ),
     )
+
+
+def notes_section(findings: Iterable[Finding]) -> Section:
+    table = findings_table(findings)
+    notes = table[table["severity"] == "note"]
+    listed = Table("findings", "Notes on what was aligned, left out or assumed", table, _view(notes))
+    return Section("Notes", (listed, Text("There are none.")) if notes.empty else (listed,))
 
 
 def _view(table: pd.DataFrame) -> pd.DataFrame:

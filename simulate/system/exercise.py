@@ -26,6 +26,7 @@ class Exercise(Result):
     date: str | None
     market_shock: float
     tail: float
+    seed: int
     switches: Switches
     deterministic: dict[StressLevel, StressResult]
     stochastic: dict[StressLevel, StressResult]  # empty without draws
@@ -110,6 +111,7 @@ def run_exercise(
         date=date,
         market_shock=market_shock,
         tail=tail,
+        seed=seed,
         switches=switches,
         deterministic=deterministic,
         stochastic=stochastic,

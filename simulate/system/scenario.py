@@ -20,6 +20,8 @@ from simulate.system.stress import stress_test
 from simulate.system.system import System
 
 SCENARIO, MARKET_ONLY, HISTORICAL = "scenario", "market fall alone", "historical tail flows"
+STEEP_REA = "rea-rises-steeply"
+_STEEP = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,6 +63,7 @@ def scenario_stress(
         findings.append(
             Finding("scenario-pds-unused", "critical", what, action="Add what that channel lacks.")
         )
+    findings += _risk_weights(results["adverse"])
     variants = {SCENARIO: results["adverse"], MARKET_ONLY: run("adverse", {}, {})}
     if flows and set(flows) <= set(tail_flows):
         variants[HISTORICAL] = run("adverse", {name: tail_flows[name] for name in flows}, pds)
@@ -106,3 +109,17 @@ def _pds(system: System, shock: Shock, findings: list[Finding]) -> dict[str, flo
         what = f"The PD of {listing(pds.index[pds > PD_CAP])} would pass 100%, and stops just below."
         findings.append(Finding("pd-capped", "warning", what, action="Check the starting PDs."))
     return pds.clip(upper=PD_CAP).to_dict()
+
+
+def _risk_weights(result: StressResult) -> list[Finding]:
+    """A scenario's PDs can move capital ratios more through REA than through losses."""
+    banks = result.banks
+    if banks.empty or (rise := banks["rea_after"].sum() / banks["rea"].sum() - 1) < _STEEP:
+        return []
+    what = (
+        f"REA rises by {rise:.0%}, because risk weights follow the scenario's PDs in full, by Basel's IRB "
+        f"formula. On the starting REA the capital ratio would be "
+        f"{banks['capital_after'].sum() / banks['rea'].sum():.2%}."
+    )
+    action = "Defaults and distress are overstated for banks with standardised or through-the-cycle weights."
+    return [Finding(STEEP_REA, "warning", what, action=action)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from typing import Annotated, Self
 
 import pandas as pd
@@ -13,8 +14,11 @@ from calibration.parameters.parameter_set import ParameterSet
 from calibration.validation import Strict
 from reports.sections.stress import stress_sections
 from reports.sections.stress_answer import stress_answer
+from reports.sections.uncertainty import reverse_sections
 from simulate.system.exercise import run_exercise
 from simulate.system.model import Accounting, Switches, build_model
+from simulate.system.reverse import reverse_stress_test
+from simulate.system.stored import BALANCE_SHEETS, StoredSystem
 from simulate.system.stress import LEAST_IN_TAIL, market_betas
 from simulate.system.sweeps import SHOCKS
 from simulate.system.system import FOREIGN
@@ -24,6 +28,11 @@ from stresscal.snapshots import balance_sheets, check_history, stress_date, syst
 from stresscal.step import Outcome, Plan, Simulation
 
 Return = Annotated[float, Field(ge=-1, le=1)]
+
+
+class Reverse(Strict):
+    fund_loss: float | None = Field(None, gt=0, le=1)
+    bank_loss: float | None = Field(None, gt=0, le=1)
 
 
 class Stress(Strict):
@@ -39,6 +48,7 @@ class Stress(Strict):
     foreign_lenders: bool = True
     interbank_lgd: float = Field(1.0, ge=0, le=1)
     foreign: str = FOREIGN
+    reverse: Reverse = Reverse()
 
     @model_validator(mode="after")
     def _fills_the_tail(self) -> Self:
@@ -114,10 +124,21 @@ def plan_stress(context: Context, settings: Stress, parameters: ParameterSet) ->
             tail=settings.tail,
             workers=context.workers,
         )
-        currency = context.study.study.currency
+        currency, system = context.study.study.currency, exercise.system
+        reverse = reverse_stress_test(
+            system, parameters, **settings.reverse.model_dump(), **asdict(exercise.switches)
+        )
+        stored = StoredSystem.of(
+            system,
+            exercise.date,
+            exercise.market_shock,
+            exercise.switches,
+            synthetic=context.study.study.synthetic,
+        )
         return Outcome(
             result=exercise,
-            sections=stress_sections(exercise),
+            sections=(*stress_sections(exercise), *reverse_sections(reverse)),
+            files={BALANCE_SHEETS: stored.to_json().encode()},
             answer=stress_answer(exercise, f" {currency}" if currency else ""),
             findings=(*findings, *exercise.findings),
         )

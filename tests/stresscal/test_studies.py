@@ -28,7 +28,9 @@ def edit(folder, table, change):
 def keep_tables(folder, *names, more=""):
     tables = "".join(f'[tables.{name}]\npath = "data/synthetic_{name}.csv"\n' for name in names)
     (folder / "study.toml").write_text(
-        f'[study]\nmoney = "millions"\n{tables}[stress]\ndraws = 100\n{more}', encoding="utf-8"
+        f'[study]\nmoney = "millions"\n{tables}[uncertainty]\nreplications = 20\ndraws = '
+        f"100\n[stress]\ndraws = 100\n{more}",
+        encoding="utf-8",
     )
 
 
