@@ -36,7 +36,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    folder = _cache_folder()
+    folder = cache_folder()
     config: Any = numba.config
     before = config.CACHE_DIR
     if folder is not None:
@@ -56,7 +56,7 @@ def _fingerprint(module: str) -> str:
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
+def cache_folder() -> Path | None:
     """The first writable folder that belongs to this user; with none, kernels compile on every run."""
     user = os.getuid() if sys.platform != "win32" else None
     home = os.environ.get("HOME")

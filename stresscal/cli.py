@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import signal
 import sys
 from pathlib import Path
@@ -40,6 +42,13 @@ Checkpoint = Annotated[
 
 
 def _commands() -> ModuleType:
+    if not os.environ.get("MPLCONFIGDIR"):
+        from calibration.kernels import cache_folder
+
+        # Without a home folder, matplotlib would list the fonts again on every run, and complain.
+        if (cache := cache_folder()) is not None:
+            os.environ["MPLCONFIGDIR"] = str(cache / "matplotlib")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from stresscal import commands
 
     return commands

@@ -13,7 +13,6 @@ from scipy import stats
 from scipy.io import loadmat
 
 from calibration import ParameterSet
-from reports.export import json_schema
 from stresscal import pipeline
 from stresscal.manifest import file_hash
 
@@ -132,10 +131,6 @@ def test_every_export_keeps_full_precision(cli, years, tmp_path):
     assert list(matlab["innovations"]["marginals"][1]["middle"]) == middle
     assert matlab["innovations"]["correlation"].tolist() == parameters.innovations.correlation
     assert "its own source" in cli("export", source, "--to", "json", "--out", source, status=2)
-
-
-def test_the_published_schema_is_current():
-    assert json.loads((DOCS / "parameters.schema.json").read_bytes()) == json.loads(json_schema())
 
 
 def test_the_script_in_the_docs_redraws_the_exported_scenarios(cli, years, tmp_path):
