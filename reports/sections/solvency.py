@@ -1,4 +1,4 @@
-"""Banks' solvency under a macro scenario, and under single shocks."""
+"""Banks' solvency under a macro scenario."""
 
 from __future__ import annotations
 
@@ -15,7 +15,6 @@ from reports.sections.supervisory import data_only, money, point_change, share, 
 from reports.wording import count, fixed, number, percent, rough_percent
 from simulate.solvency.projection import SolvencyProjection
 from simulate.solvency.rules import Hurdles
-from simulate.solvency.single_factor import SingleFactorTests
 
 _DRIVERS = {
     "start": "At the start",
@@ -38,7 +37,7 @@ _RATIOS: Columns = {
     "total_ratio": ("Total capital ratio", percent),
     "leverage_ratio": ("Leverage ratio", percent),
 }
-_BELOW: Columns = {
+BELOW: Columns = {
     "banks_below": ("Banks below a hurdle", count),
     "assets_below": ("Their share of assets", share),
     "shortfall": ("Shortfall, billions", number),
@@ -88,7 +87,7 @@ def solvency_section(
         **_RATIOS,
         "year": ("Year of lowest CET1", str),
     }
-    models: Columns = {"business_model": ("Business model", str), **_YEAR, **_RATIOS, **_BELOW}
+    models: Columns = {"business_model": ("Business model", str), **_YEAR, **_RATIOS, **BELOW}
     blocks: list[Block] = [
         solvency_answer(result, currency),
         Text(
@@ -103,8 +102,8 @@ def solvency_section(
             "solvency_system",
             "The system, at each year's end",
             result.system,
-            _YEAR | _RATIOS | _BELOW,
-            _hurdles(result.rules.hurdles),
+            _YEAR | _RATIOS | BELOW,
+            hurdles_note(result.rules.hurdles),
         ),
         Chart(
             "From the starting CET1 ratio to the final one, in percent and points",
@@ -120,7 +119,7 @@ def solvency_section(
             "solvency_lowest",
             "Each bank's lowest ratios after the start",
             result.lowest,
-            lowest | _BELOW,
+            lowest | BELOW,
             shown=result.lowest.sort_values("cet1_ratio"),
             folded=len(result.lowest) > 20,
         ),
@@ -140,7 +139,7 @@ def solvency_section(
                 "solvency_baseline",
                 "The same under the baseline",
                 baseline.system,
-                _YEAR | _RATIOS | _BELOW,
+                _YEAR | _RATIOS | BELOW,
                 "The baseline has no cut in income, no run-off of funding, and no change that the study "
                 "writes out by hand.",
             ),
@@ -214,7 +213,7 @@ def _assumptions(result: SolvencyProjection, lending: LendingRateFit | None) -> 
     return blocks
 
 
-def _hurdles(hurdles: Hurdles) -> str:
+def hurdles_note(hurdles: Hurdles) -> str:
     cet1, tier1, total, leverage = map(rough_percent, hurdles.model_dump().values())
     return (
         f"The hurdles are {cet1} for CET1, {tier1} for Tier 1, {total} for total capital and {leverage} for "
@@ -244,51 +243,3 @@ def _paths(result: SolvencyProjection) -> Figure:
     axis.axhline(100 * result.rules.hurdles.cet1, color=charts.COLOURS[1], linestyle="--")
     axis.set_xticks(banks.index, ["Start", *(f"Year {year}" for year in banks.index[1:])])
     return figure
-
-
-def single_factor_answer(result: SingleFactorTests) -> Text:
-    """The worst market shock, and the first test of large exposures: the others are far more remote."""
-    tests = result.system
-    markets, defaults = (tests[tests["kind"] == kind] for kind in ("market", "default"))
-    chosen = (
-        ("The costliest single market shock", markets.nlargest(1, "loss")),
-        ("The test", defaults.iloc[:1]),
-    )
-    return Text(
-        " ".join(
-            f"{start} '{name}' moves banks' CET1 ratio by {point_change(row['cet1_change'])} points, and "
-            f"leaves {some_of(row['banks_below'], row['banks'], 'banks')} below a hurdle."
-            for start, rows in chosen
-            for name, row in rows.iterrows()
-        )
-    )
-
-
-def single_factor_section(result: SingleFactorTests) -> Section:
-    columns: Columns = {
-        "test": ("Shock", str),
-        "loss": ("Loss, billions", number),
-        "cet1_change": ("CET1 change, points", point_change),
-        "worst_change": ("At the worst bank", point_change),
-        "cet1_ratio": _RATIOS["cet1_ratio"],
-        **_BELOW,
-    }
-    blocks = (
-        single_factor_answer(result),
-        Text(
-            "Each shock comes alone and at once, with no income, tax relief or change in risk weights to "
-            "offset it. "
-            "A negative loss is a gain. Large exposures default at every bank together: 'net' counts "
-            "collateral and "
-            "guarantees, and 'gross' assumes that they fail too, which is extreme."
-        ),
-        table(
-            "single_factor_system",
-            "The system after each shock",
-            result.system,
-            columns,
-            _hurdles(result.hurdles),
-        ),
-        data_only("single_factor_banks", "Each bank after each shock", result.by_bank),
-    )
-    return Section("Banks under single shocks", blocks)

@@ -13,8 +13,9 @@ from calibration.findings import Finding
 from calibration.results import Result
 from calibration.validation import validated
 from simulate.solvency.books import BankBooks
+from simulate.solvency.caveats import caveats
 from simulate.solvency.credit import project_credit
-from simulate.solvency.earnings import income, interest_method, market_gains, rate_effect
+from simulate.solvency.earnings import income, market_gains, rate_effect
 from simulate.solvency.path import SolvencyPath
 from simulate.solvency.rules import RATIOS, SolvencyRules, added_up, with_ratios
 from simulate.supervisory.checks import ratio
@@ -32,7 +33,6 @@ FLOWS = (
 )
 DRIVERS = (*FLOWS, "growth", "risk_weights")
 ALL_BANKS = "All banks"
-_SHRINKING = 0.01
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +65,7 @@ def project_solvency(books: BankBooks, path: SolvencyPath, **rules: Any) -> Solv
     and `payout`. A bank that falls below a hurdle stays in the test, and raises no capital.
     """
     chosen = validated(SolvencyRules, rules, "project_solvency")
-    banks, findings = books.banks, [*books.findings, *_caveats(books, path, chosen)]
+    banks, findings = books.banks, [*books.findings, *caveats(books, path, chosen)]
     size = 1 + path.change("gdp") * chosen.growing
     nothing = np.zeros((path.years + 1, len(banks)))
     sums, portfolios = (
@@ -86,14 +86,10 @@ def project_solvency(books: BankBooks, path: SolvencyPath, **rules: Any) -> Solv
     }
     flows["income"][0] = 0.0
     rea = _rea(banks, sums["rea"], size, findings)
-    capital = _distribute(banks, flows, rea, chosen)
     written_down = (flows["credit_losses"] + flows["bonds"] + flows["equities"]).cumsum(axis=0)
     stocks = {name: nothing + banks[name].to_numpy() for name in ("additional_tier1", "tier2")}
-    stocks |= {
-        "capital": capital,
-        "rea": rea,
-        "total_assets": size * banks["total_assets"].to_numpy() + written_down,
-    }
+    stocks |= {"rea": rea, "total_assets": size * banks["total_assets"].to_numpy() + written_down}
+    stocks["capital"] = _distribute(banks, flows, stocks, chosen)
     by_bank = with_ratios(_long(flows | stocks, banks.index), chosen.hurdles)
     system, by_model = added_up(by_bank, ["year"]), pd.DataFrame()
     if "business_model" in banks:
@@ -143,19 +139,23 @@ def _rea(banks: pd.DataFrame, credit: np.ndarray, size: np.ndarray, findings: li
 
 
 def _distribute(
-    banks: pd.DataFrame, flows: dict[str, np.ndarray], rea: np.ndarray, rules: SolvencyRules
+    banks: pd.DataFrame, flows: dict[str, np.ndarray], stocks: dict[str, np.ndarray], rules: SolvencyRules
 ) -> np.ndarray:
-    """Add tax and dividends to the `flows`, and return capital. Dividends stop at the requirement."""
+    """Add tax and dividends to the `flows`, and return capital. No dividend breaches a requirement."""
     profit = np.sum(list(flows.values()), axis=0)
     tax, dividends = rules.tax_rate * np.maximum(profit, 0), np.zeros_like(profit)
     capital = np.zeros_like(profit) + banks["capital"].to_numpy()
-    other, required = (
-        (banks["additional_tier1"] + banks["tier2"]).to_numpy(),
-        rules.hurdles.total + banks["pillar2_ratio"].to_numpy(),
+    hurdles, rea, extra = rules.hurdles, stocks["rea"], stocks["additional_tier1"]
+    needs = (
+        hurdles.cet1 * rea,
+        hurdles.tier1 * rea - extra,
+        (hurdles.total + banks["pillar2_ratio"].to_numpy()) * rea - extra - stocks["tier2"],
+        hurdles.leverage * stocks["total_assets"] - extra,
     )
+    needed = np.max(needs, axis=0)
     for year in range(1, len(profit)):
         kept = profit[year] - tax[year]
-        room = capital[year - 1] + kept + other - required * rea[year]
+        room = capital[year - 1] + kept - needed[year]
         dividends[year] = np.maximum(np.minimum(rules.payout * kept, room), 0)
         capital[year] = capital[year - 1] + kept - dividends[year]
     flows |= {"tax": -tax, "dividends": -dividends}
@@ -201,49 +201,3 @@ def _lowest(by_bank: pd.DataFrame) -> pd.DataFrame:
             shortfall=groups["shortfall"].max(),
         )
     )
-
-
-def _caveats(books: BankBooks, path: SolvencyPath, rules: SolvencyRules) -> list[Finding]:
-    """What this run leaves out, for want of positions or of a path, and what flatters it."""
-    banks, loans, method = books.banks, books.loans, interest_method(books, rules)
-    has = {name: loans is not None and loans[name].notna().any() for name in ("ltv", "interest_rate")}
-    positions = {
-        "credit losses": loans is not None,
-        "house prices": has["ltv"],
-        "interest lost on defaults": has["interest_rate"],
-        "interest margins": method is not None,
-        "bonds": books.bonds is not None,
-        "equities": "equities" in banks,
-        "exchange rates": books.currencies is not None,
-    }
-    needed = {
-        "gdp": rules.growing,
-        "short_rate": method is not None,
-        "equities": "equities" in banks,
-        "house_prices": has["ltv"],
-        "fund_assets": "fund_fees" in banks,
-    }
-    findings = []
-    if absent := [name for name, given in positions.items() if not given]:
-        what = f"The banks' tables give nothing on {', '.join(absent)}, so the test leaves that out."
-        findings.append(Finding("channel-off", "warning", what, "solvency", "Add the data."))
-    if absent := [name for name, used in needed.items() if used and name not in path.economy]:
-        what = f"The scenario has no path for {listing(absent)}, so no shock comes from there."
-        findings.append(Finding("path-absent", "warning", what, "solvency", "Add the paths."))
-    if rules.growing and (fall := -path.change("gdp").min()) > _SHRINKING:
-        what = f"Balance sheets shrink with GDP, by up to {fall:.1%}, which flatters the capital ratios."
-        action = "Set growing = false to keep their size."
-        findings.append(Finding("balance-sheets-shrink", "warning", what, "solvency", action))
-    if method == "both":
-        what = (
-            "The repricing gap is added to the lending-rate effect. Positions that are in both count twice."
-        )
-        findings.append(
-            Finding("interest-twice", "warning", what, "solvency", "Keep loans and funding out of the gaps.")
-        )
-    elif method == "lending-rate" and books.gaps is not None:
-        what = (
-            "Interest margins follow the lending rate. The repricing gaps serve only the single-factor tests."
-        )
-        findings.append(Finding("gaps-unused", "note", what, "solvency", 'Set interest = "gap" to use them.'))
-    return findings

@@ -99,7 +99,8 @@ def _historical(
 ) -> pd.Series | None:
     """Each fund's own history, or where that is too short, its type's."""
     table, series = context.history(FUND_FLOW_HISTORY.name), context.funds
-    flows, types = {}, {}
+    flows: dict[str, pd.Series] = {}
+    types: dict[str, pd.Series] = {}
     if series is not None and "flow" in series.rows:
         for kind, rows in series.rows.dropna(subset="flow").groupby("fund_type"):
             # In a panel the type's funds are pooled, because their sum is calmer than any one of them.

@@ -13,12 +13,8 @@ from calibration.inputs.schema import Column, Schema
 from calibration.parameters.parameter_set import ParameterSet
 from calibration.regressions.lending_rates import fit_lending_rates, lending_rate_panel
 from data_samples.bank_books import solvency_tables
-from reports.sections.solvency import (
-    single_factor_answer,
-    single_factor_section,
-    solvency_answer,
-    solvency_section,
-)
+from reports.sections.single_factor import single_factor_answer, single_factor_section
+from reports.sections.solvency import solvency_answer, solvency_section
 from simulate.solvency.books import BankBooks
 from simulate.solvency.earnings import interest_method
 from simulate.solvency.projection import SolvencyProjection, project_solvency

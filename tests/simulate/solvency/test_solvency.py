@@ -157,6 +157,11 @@ def test_dividends_stop_at_the_pillar_2_requirement(capital, dividend):
     assert result.system.loc[1, ["tax", "dividends"]].tolist() == pytest.approx([-1, -dividend])
 
 
+def test_no_dividend_breaches_the_leverage_hurdle():
+    result = project_solvency(BankBooks(bank(total_assets=590, other_income=4)), path())
+    assert result.system.loc[1, ["dividends", "shortfall"]].tolist() == pytest.approx([-0.3, 0])
+
+
 def test_an_unstressed_bank_earns_its_reported_return():
     result = project_solvency(BankBooks(bank(return_on_assets=0.01), loans()), path([0.02, 0.02]), payout=0)
     assert result.system.loc[1, "capital"] == pytest.approx(17)
