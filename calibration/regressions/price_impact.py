@@ -103,6 +103,9 @@ def fit_price_impact(
             "so no bound reproduces it. The bound is that fall."
         )
         findings.append(Finding("bound-worst-return", "note", what))
+    if len(capped := securities.index[securities["bound"] == 1]):
+        what = f"For {listing(capped)} only a bound above 100% reproduces the worst day. It is held at 100%."
+        findings.append(Finding("bound-capped", "note", what))
     impact = securities["impact_bp"]
     both = {"pro-rata": (weights**2).T @ (shares * impact), "concentrated": weights.T @ impact}
     fund_types = pd.DataFrame(
@@ -125,14 +128,16 @@ def fit_price_impact(
 
 
 def impact_bound(worst_fall: float, linear_fall: float) -> float | None:
-    """The B, at most 1, with B * (1 - exp(-linear_fall / B)) = worst_fall; None if there is none."""
+    """The B with B * (1 - exp(-linear_fall / B)) = worst_fall, held at 1 at most; None if there is none."""
 
     def excess(bound: float) -> float:
         return -bound * math.expm1(-linear_fall / bound) - worst_fall
 
-    # The left side rises with B, and a price cannot fall by more than all of itself.
-    if excess(1.0) < 0:
+    # The left side rises with B towards `linear_fall`, and a price cannot fall by more than all of itself.
+    if linear_fall <= worst_fall:
         return None
+    if excess(1.0) < 0:
+        return 1.0
     return float(brentq(excess, worst_fall, 1.0, xtol=1e-15))
 
 

@@ -12,17 +12,16 @@ from calibration.regressions.redemptions import RedemptionFit
 from calibration.regressions.satellites import SatelliteFit
 from reports import charts
 from reports.document import Block, Chart, Columns, Section, Table, Text, view
-from reports.sections.regressions import TERMS, best_models, probability
+from reports.sections.regressions import TERMS, best_models, coefficient, probability
 from reports.wording import count, fixed, joined, percent
 
-_COEFFICIENT = TERMS["mean"][1]
 _LONG_RUN: Columns = {
     "group": ("Fund type", str),
     "model": ("Equation of", str),
     "variable": ("Variable", str),
     "inclusion": ("Inclusion probability", probability),
-    "multiplier": ("Long-run multiplier", _COEFFICIENT),
-    "std": ("Deviation", _COEFFICIENT),
+    "multiplier": ("Long-run multiplier", coefficient),
+    "std": ("Deviation", coefficient),
 }
 
 
@@ -85,8 +84,8 @@ def satellites_section(fit: SatelliteFit) -> Section:
     columns: Columns = {
         "model": ("Equation of", str),
         "term": ("Term", str),
-        "estimate": ("Estimate", _COEFFICIENT),
-        "std_error": ("Standard error", _COEFFICIENT),
+        "estimate": ("Estimate", coefficient),
+        "std_error": ("Standard error", coefficient),
         "pvalue": ("p-value", partial(fixed, digits=3)),
         "inclusion": ("Inclusion probability", probability),
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -16,14 +17,20 @@ from reports import charts
 from reports.document import Block, Chart, Columns, Table, Text, view
 from reports.wording import count, fixed, joined, number, percent
 
+
+def coefficient(value: float) -> str:
+    """Three significant digits, however small the variable's unit makes it."""
+    return np.format_float_positional(value, 3, fractional=False, trim="-").replace("-", "−")
+
+
 probability = partial(percent, digits=1)
 TERMS: Columns = {
     "group": ("Group", str),
     "term": ("Term", str),
     "inclusion": ("Inclusion probability", probability),
     "prior_inclusion": ("Before the data", probability),
-    "mean": ("Posterior mean", lambda value: f"{value:.3g}".replace("-", "−")),
-    "std": ("Deviation", lambda value: f"{value:.3g}"),
+    "mean": ("Posterior mean", coefficient),
+    "std": ("Deviation", coefficient),
 }
 _BEST_SHOWN = 5
 

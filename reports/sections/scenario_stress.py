@@ -12,7 +12,7 @@ from reports.sections.losses import loss_blocks, named
 from reports.sections.scenario import horizon_words
 from reports.sections.stress_answer import banks_sentence, funds_sentence
 from reports.wording import number, percent, plain
-from simulate.system.scenario import HISTORICAL, ScenarioStress
+from simulate.system.scenario import HISTORICAL, STEEP_REA, ScenarioStress
 
 
 def scenario_answer(stress: ScenarioStress, currency: str) -> Text:
@@ -25,7 +25,8 @@ def scenario_answer(stress: ScenarioStress, currency: str) -> Text:
     if "all_funds" in result.losses.index:
         sentences.append(f"Then {funds_sentence(result, currency)}")
     if len(result.banks):
-        sentences.append(f"The {banks_sentence(result, currency)}")
+        sentences.append(f"Before any income, the {banks_sentence(result, currency)}")
+        sentences += [f"{f.what} {f.action}" for f in stress.findings if f.code == STEEP_REA]
     return Text(" ".join(sentences))
 
 
@@ -49,7 +50,9 @@ def scenario_stress_section(stress: ScenarioStress, currency: str) -> Section:
                 "later "
                 "rounds are those of the system-wide stress test, and the two severities differ only in its "
                 f"parameters. The flows of {horizon_words(stress.shock)} are sold within one round, which "
-                "overstates their price impact, and banks earn no income meanwhile."
+                "overstates their price impact. The tables count every outflow after the first round, so "
+                "funds' "
+                "amplification includes the scenario's own redemptions."
             ),
             Table(
                 "scenario_variants",

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from calibration.errors import InputError, located
-from calibration.findings import placed
+from calibration.findings import Finding, placed
 from calibration.inputs.loading import ORIGIN
 from calibration.inputs.schema import Column, Schema
 from calibration.regressions.bma.fit import Search, bma_sample, fit_bma
@@ -74,7 +74,7 @@ def plan_bma(context: Context, settings: Bma) -> Plan | None:
     name = str(settings.dependent)
     where = f"{context.files('bma_data') or context.files('macro_series')}, [bma]"
     if "bma_data" in context.tables:
-        y, x, notes = *_cross_section(context, settings, name), ()
+        y, x, notes = *_cross_section(context, settings, name), list[Finding]()
     else:
         _require(context, settings, "bma", "candidates")
         series = other_series(context, [name, *settings.candidates], "bma")
@@ -83,7 +83,7 @@ def plan_bma(context: Context, settings: Bma) -> Plan | None:
             sample = lag_sample(
                 series[name], series.drop(columns=name), frequency, settings.lags, settings.own_lags
             )
-        y, x, notes = sample.y, sample.x, sample.findings
+        y, x, notes = sample.y, sample.x, list(sample.findings)
     priors = settings.model_dump(include={"g", "model_prior", "prior_size", "forced", "max_size"})
     with located(where):
         model_space(

@@ -63,10 +63,17 @@ def test_a_security_that_stands_for_four_equals_holding_four_like_it():
 def test_the_bound_reproduces_the_worst_day_whenever_one_can(worst, ratio):
     bound = impact_bound(worst, ratio * worst)
     if bound is None:
-        assert 1 - np.exp(-ratio * worst) < worst
+        assert ratio <= 1
+    elif bound == 1:
+        assert 1 - np.exp(-ratio * worst) < worst < ratio * worst
     else:
         assert worst <= bound <= 1
         assert bound * (1 - np.exp(-ratio * worst / bound)) == pytest.approx(worst, rel=1e-9)
+
+
+def test_a_nearly_linear_worst_day_gives_the_widest_bound_and_not_the_narrowest():
+    assert impact_bound(0.1, 0.099) is None
+    assert impact_bound(0.1, 0.101) == 1
 
 
 def test_yearly_average_volumes_serve_the_days_of_their_year():
