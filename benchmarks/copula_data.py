@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtr, stdtrit
+from threadpoolctl import ThreadpoolController
 
 # The estimates of Jin (2024), at that paper's size.
 DECAY, ALPHA, BETA, DOF, ASSET_DECAY = 0.9159, 0.021, 0.829, 11.0, 0.9125
 SERIES, DATES = 83, 250
 _MARGIN_DOF = 6
+_one_thread = ThreadpoolController().wrap(limits=1)  # threads only slow matrices of this size down
 
 
+@_one_thread
 def uniforms(
     series: int = SERIES,
     dates: int = DATES,

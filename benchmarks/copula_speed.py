@@ -12,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from time import process_time
 from types import ModuleType
 
 import copula_data as data
@@ -30,7 +31,7 @@ def peer(name: str) -> ModuleType | None:
     try:
         return importlib.import_module(name)
     except ImportError:
-        print(f"{name} is not installed, so it is skipped.")
+        print(f"{name} cannot be imported, so it is skipped.")
         return None
 
 
@@ -119,12 +120,18 @@ def large() -> None:
         returns = data.returns(data.uniforms(*shape), decay=0.97)
         for name, panel in (("whole", returns), ("ragged", data.ragged(returns))):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                time, megabytes = pool.submit(_fit_and_draw, panel).result()
-            show(f"fit_copula and 10,000 draws, {shape[0]} by {shape[1]}, {name}, {megabytes:.0f} MB", time)
+                time, cpu, megabytes = pool.submit(_fit_and_draw, panel).result()
+            show(
+                f"fit_copula and 10,000 draws, {shape[0]} by {shape[1]}, {name}, {cpu:.0f} CPU s, "
+                f"{megabytes:.0f} MB",
+                time,
+            )
 
 
-def _fit_and_draw(returns: pd.DataFrame) -> tuple[float, float]:
-    return seconds(lambda: fit_copula(returns, "market").simulate(10_000), 1), peak_megabytes()
+def _fit_and_draw(returns: pd.DataFrame) -> tuple[float, float, float]:
+    start = process_time()
+    time = seconds(lambda: fit_copula(returns, "market").simulate(10_000), 1)
+    return time, process_time() - start, peak_megabytes()
 
 
 if __name__ == "__main__":
