@@ -21,7 +21,7 @@ def cascade_answer(result: Cascade, assumed_capital: bool) -> Text:
     banks = result.by_bank.sort_values(["induced_failures", "contagion_index"], ascending=False)
     worst, spreading = banks.iloc[0], int((banks["induced_failures"] > 0).sum())
     start = "Default cascade, on assumed capital" if assumed_capital else "Default cascade"
-    cost = f"costs the others {_percent(worst['contagion_index'])} of their capital on average"
+    cost = f"causes losses that average {_percent(worst['contagion_index'])} of the others' capital"
     if not spreading:
         return Text(
             f"{start}: no single failure among the {len(banks):,} brings down another. The costliest, "

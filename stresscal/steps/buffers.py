@@ -119,6 +119,13 @@ def plan_buffers(context: Context, settings: BufferSettings, parameters: Paramet
         findings.append(
             Finding("shock-skipped", "note", f"These shocks hit nothing that is held: {listing(idle)}.")
         )
+    known = context.history(ITEMS.name)
+    absent = sorted(set(known.frame["bank"]) - set(items["bank"])) if known else []
+    if absent:
+        what = f"Reported earlier, but not at the date of the test, and so not stressed: {listing(absent)}."
+        findings.append(
+            Finding("absent-at-date", "warning", what, action="Add the rows, unless they had left.")
+        )
     borrowed = sheets.items.index[sheets.items["origin"].str.startswith("preset,")]
     if len(borrowed):
         what = (

@@ -127,6 +127,12 @@ def _probabilities(
         raise InputError(
             what, where=context.files(SIGNALS.name), fix="Keep one: a spread, a probability or a fund type."
         )
+    empty = [] if table is None else sorted(set(table.frame["entity"]) - set(names))
+    if empty:
+        what = f"These have no spread and no probability, and were left out: {listing(empty)}."
+        findings.append(Finding("entity-empty", "warning", what, context.files(SIGNALS.name)))
+    if not series:
+        raise InputError("Every spread is 0.", where=context.files(SIGNALS.name), fix="Give the quotes.")
     frame, notes = _on_calendar(dict(zip(names, series, strict=True)), frequency)
     return frame, findings + notes
 
@@ -182,6 +188,9 @@ def plan_spillovers(context: Context, settings: SpilloverSettings, _: ParameterS
             what = f"Funds join the probabilities of distress, but this study has '{SERIES.name}'."
             raise InputError(what, where=context.key("spillovers.funds"), fix="Remove one of the two.")
         wide = table.frame.pivot(index="date", columns="series", values="value")
+        if (wide.count() == 0).any():
+            what = f"There is no value for {listing(wide.columns[wide.count() == 0])}."
+            raise InputError(what, where=table.files, fix="Fill them in, or list them in `exclude`.")
         levels, findings = _on_calendar(
             {name: values.dropna() for name, values in wide.items()}, settings.frequency
         )

@@ -132,3 +132,17 @@ def test_real_cds_spreads_peak_in_the_crisis(shared, tmp_path):
     assert dates["entities"].loc["2008-08":"2008-09"].tolist() == [20, 19]
     assert "weekly, n = 311" in tables["spillover_total"]["sample"].iloc[0]
     assert {"zero-spread", "series-ended"} <= codes(run)
+
+
+def test_banks_and_entities_that_are_left_out_are_named(tmp_path):
+    items = (
+        "date,bank,item,amount\n2023-09-30,Gone,cash,5\n2023-12-31,A,cash,5\n2023-12-31,A,retail_deposits,9\n"
+    )
+    quotes = pd.DataFrame(np.random.default_rng(0).uniform(0.01, 0.02, (24, 2)), columns=["a", "b"])
+    quotes = quotes.assign(silent=np.nan, date=pd.date_range("2022-01-31", periods=24, freq="ME"))
+    signals = (quotes, 'layout = "wide"\nholds = "probability"')
+    settings = "[buffers]\ndraws = 100\n[cimdo]\ndraws = 1024\n"
+    run = pipeline.run(study(tmp_path, settings, buffer_items=items, distress_signals=signals))
+    found = {finding.code: finding.what for finding in run.findings}
+    assert "'Gone'" in found["absent-at-date"]
+    assert "'silent'" in found["entity-empty"]
