@@ -1,8 +1,57 @@
 """Parameters and balance sheets in, losses out. The names here are public; the modules below are not."""
 
+from simulate.liquidity.backtest import backtest_buffers
+from simulate.liquidity.sheets import liquidity_weights
+from simulate.liquidity.stress import liquidity_stress
+from simulate.network.cascade import default_cascade
+from simulate.network.cimdo import cimdo
+from simulate.network.distress import distress_from_returns, distress_from_spreads
+from simulate.ratios.ladder import cash_flow_ladder
+from simulate.ratios.lcr import liquidity_coverage
+from simulate.ratios.nsfr import stable_funding
+from simulate.sectors.concentration import fund_concentration
+from simulate.sectors.funds import fund_liquidity, historical_redemptions
+from simulate.sectors.households import household_stress
+from simulate.sectors.insurers import insurer_stress
+from simulate.sectors.money_market import shadow_nav
+from simulate.solvency.books import BankBooks
+from simulate.solvency.path import SolvencyPath
+from simulate.solvency.projection import project_solvency
+from simulate.solvency.single_factor import single_factor_tests
+from simulate.solvency.yearly import solvency_path
+from simulate.supervisory.weights import supervisory_preset
+from simulate.system.reverse import reverse_stress_test
 from simulate.system.spiral import fund_spiral
 from simulate.system.stress import stress_test
 from simulate.system.sweeps import shock_sweep
 from simulate.system.system import System
 
-__all__ = ["System", "fund_spiral", "shock_sweep", "stress_test"]
+__all__ = [
+    "BankBooks",
+    "SolvencyPath",
+    "System",
+    "backtest_buffers",
+    "cash_flow_ladder",
+    "cimdo",
+    "default_cascade",
+    "distress_from_returns",
+    "distress_from_spreads",
+    "fund_concentration",
+    "fund_liquidity",
+    "fund_spiral",
+    "historical_redemptions",
+    "household_stress",
+    "insurer_stress",
+    "liquidity_coverage",
+    "liquidity_stress",
+    "liquidity_weights",
+    "project_solvency",
+    "reverse_stress_test",
+    "shadow_nav",
+    "shock_sweep",
+    "single_factor_tests",
+    "solvency_path",
+    "stable_funding",
+    "stress_test",
+    "supervisory_preset",
+]

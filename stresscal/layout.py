@@ -31,7 +31,7 @@ def document(context: Context, done: Progress) -> Document:
     sections = (
         answer_section(answers(done), done.findings),
         attention_section(done.findings),
-        parameters_section(done.parameters, truth),
+        *([parameters_section(done.parameters, truth)] if done.parameters.parameters else []),
         *(section for outcome in _results_first(done) for section in outcome.sections),
         record_section(inputs_table(context), done.findings),
     )

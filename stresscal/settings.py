@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from calibration.errors import InputError, suggest
-from calibration.inputs.calendars import Frequency
 from calibration.inputs.dates import parse_dates
 from calibration.inputs.names import label
 from calibration.inputs.schema import MoneyUnit, Source
@@ -37,7 +36,7 @@ class Header(Strict):
     name: str = "Stress test"
     currency: str | None = None
     money: MoneyUnit | None = None
-    frequency: Frequency = "monthly"
+    frequency: Literal["monthly", "quarterly", "half-yearly", "yearly"] = "monthly"
     as_of: Date | None = None
     seed: int = Field(0, ge=0)
     synthetic: bool = False

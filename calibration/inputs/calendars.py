@@ -78,18 +78,19 @@ def lagged(series: pd.Series, periods: int = 1, frequency: Frequency | None = No
     return pd.Series(earlier.to_numpy(), series.index, name=series.name)
 
 
-def align(series: pd.Series, to: Frequency, rule: Rule) -> tuple[pd.Series, list[Finding]]:
+def align(series: pd.Series, to: Frequency, rule: Rule, weekday: int = 4) -> tuple[pd.Series, list[Finding]]:
     """Move a dated series to the same or a coarser frequency, stamped at period ends.
 
     A period that the data does not cover is left out, with a finding: `last` needs the period's end,
-    and the other rules need all of it.
+    and the other rules need all of it. Weeks end on `weekday`, which counts from Monday as 0.
     """
     series = series.dropna().sort_index()
     own = infer_frequency(series.index)
-    if PERIODS_A_YEAR[own] <= PERIODS_A_YEAR[to] or to not in _MONTHS:
+    if PERIODS_A_YEAR[own] <= PERIODS_A_YEAR[to]:
         return _restamped(series, own if own in _MONTHS and len(series) > 1 else to), []
     series = _restamped(series, own)
-    ends = period_ends(series.index, to)
+    to_week_end = pd.to_timedelta((weekday - series.index.weekday) % 7, unit="D")
+    ends = series.index + to_week_end if to == "weekly" else period_ends(series.index, to)
     periods = (1 + series if rule == "compound" else series).groupby(ends)
     values = periods.prod() - 1 if rule == "compound" else periods.agg(rule)
     complete = _covered(series.index, ends, own, to, end_only=rule == "last")
@@ -121,6 +122,12 @@ def _covered(
     days = pd.Series(_day_numbers(dates))
     last_day = _day_numbers(ends.unique())
     periods = days.groupby(_day_numbers(ends))
+    if to == "weekly":
+        # Only the first and last week can be cut short by more than a holiday.
+        whole = np.ones(len(last_day), bool)
+        whole[0] = end_only or periods.size().iloc[0] >= 4
+        whole[-1] &= days.iloc[-1] == last_day[-1] or periods.size().iloc[-1] >= 5
+        return whole
     if own in _MONTHS:
         if end_only:
             return periods.max().to_numpy() == last_day

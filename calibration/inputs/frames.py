@@ -144,9 +144,11 @@ def on_one_calendar(
         name: infer_frequency(values.dropna().index) for name, values in series.items() if values.count() > 1
     }
     frequency = coarsest([*own.values(), *([at_least] if at_least else [])] or ["monthly"])
+    weekly = [series[name].dropna().index for name in own if own[name] == "weekly"]
+    weekday = int(weekly[0].weekday.value_counts().idxmax()) if weekly else 4
     columns, findings = {}, []
     for name, values in series.items():
-        columns[name], notes = align(values.rename(name), frequency, rules[name])
+        columns[name], notes = align(values.rename(name), frequency, rules[name], weekday)
         if own.get(name, frequency) != frequency:
             what = f"The {own[name]} values were made {frequency} by the rule '{rules[name]}'."
             findings.append(Finding("frequency-aligned", "note", what, str(name)))
