@@ -40,7 +40,7 @@ def synthetic_holdings(
     holdings: int = 5000,
     seed: int = 0,
 ) -> SyntheticHoldings:
-    """Sizes are skewed and portfolios overlap in the large issues. Some banks have thin buffers, so some fail."""
+    """Sizes are skewed, portfolios overlap in the large issues, and some banks have thin buffers."""
     for name, count, least in (
         ("funds", funds, 0),
         ("banks", banks, 2),
@@ -66,7 +66,7 @@ def synthetic_holdings(
     issues = _securities(rng, securities, bank, firm)
     positions = _holdings(rng, holdings, bank, fund, issues)
     held = positions.groupby("security", observed=False)["amount"].sum().to_numpy()
-    # Selling all that the system holds of an issue would cost a share 60% and a government bond 6%, if linear.
+    # Unbounded, selling all that the system holds of an issue would cost 60%, or 6% for a government's.
     depth = np.where(issues["eligible"] == 1, 600, 6000) * rng.lognormal(0, 0.4, securities)
     issues = issues.drop(columns="size").assign(impact_bp=depth / np.maximum(held, 1e-3))
     fund["cash"] = fund["size"] * rng.uniform(0.01, 0.05, funds)
@@ -203,7 +203,7 @@ def _split(rng: np.random.Generator, by: pd.Series) -> np.ndarray:
 
 
 def _fund_shares(rng: np.random.Generator, bank: pd.DataFrame, fund: pd.DataFrame) -> pd.DataFrame:
-    """A quarter of the funds hold other funds, and banks hold a little. No more than 20% of a fund is held."""
+    """A quarter of the funds hold other funds, and banks hold a little. They hold up to 20% of a fund."""
     holders = pd.concat([bank.assign(size=bank["size"] / 50), *([fund.iloc[::4]] if len(fund) else [])])
     links, _, size = _pairs(rng, ("holder", "fund"), holders, fund, 3 * len(fund))
     return links.assign(amount=size * _split(rng, links["fund"]) * rng.uniform(0, 0.2, len(links)))

@@ -60,7 +60,7 @@ def _outline(value: Any, arrays: dict[str, Any]) -> Any:
         return node("frame", value.index, value.columns, *(_column(column) for _, column in value.items()))
     if _is_record(kind) and "<locals>" not in kind.__qualname__:
         named = (
-            value._asdict()
+            kind._asdict(value)
             if isinstance(value, tuple)
             else {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         )

@@ -59,7 +59,7 @@ class AssetProcessFit(Result):
         return sectors[["drift", "volatility", "systematic"]].mean().assign(firms=sectors.size())
 
     def under(self, scenario: Scenario | None = None) -> AssetFactors:
-        """The processes with their mean drift and variance over the scenario's first year, or as they were."""
+        """The processes at their mean drift and variance in the scenario's first year, or as they were."""
         if scenario is None:
             return AssetFactors(self.loadings)
         if not self.models:

@@ -34,7 +34,7 @@ class Progress(NamedTuple):
 
 
 def build_books(holdings: sparse.csr_array, banks: int, rank: np.ndarray, pledge: np.ndarray) -> Books:
-    """Securities of a lower `rank` are sold first. The first `banks` holders keep those marked in `pledge`."""
+    """Securities of a lower `rank` are sold first. The first `banks` holders keep those in `pledge`."""
     holders, kept = np.arange(holdings.shape[0] + 1), int(rank.max(initial=0)) + 1
     holder = np.repeat(holders[:-1], np.diff(holdings.indptr))
     key = holder * (kept + 1) + np.where(
@@ -90,7 +90,7 @@ def value_books(books: Books, progress: Progress, prices: np.ndarray) -> tuple[n
 def sell_down(
     books: Books, progress: Progress, prices: np.ndarray, wanted: np.ndarray, quantities: np.ndarray
 ) -> np.ndarray:
-    """Advance `progress` until each holder has raised what it wants, or has nothing left. Returns the proceeds.
+    """Advance `progress` until each holder has what it wants, or nothing left to sell. Returns the proceeds.
 
     What is sold of each security is added to `quantities`, unless that is empty.
     """

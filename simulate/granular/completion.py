@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,17 +15,17 @@ from simulate.granular.tables import Tables
 _TERMS = ("short_term", "long_term")
 
 
-def with_remainders(tables: Tables, label: str, findings: list[Finding]) -> Tables:
-    """Turn the totals that carry `label` into what is left of them after the itemised rows.
+def with_remainders(tables: Tables, labels: Sequence[str], findings: list[Finding]) -> Tables:
+    """Turn the totals that carry one of `labels` into what is left of them after the itemised rows.
 
     A total of holdings covers the holder's securities of the same kind. A total of exposures covers the
     bank's countries in that sector.
     """
     holdings, exposures = tables.holdings, tables.exposures
-    totals = holdings["security"] == label, exposures["country"] == label
-    if not any(total.any() for total in totals):
+    totals = holdings["security"].isin(labels), exposures["country"].isin(labels)
+    for label in set(labels).difference(holdings["security"][totals[0]], exposures["country"][totals[1]]):
         what = f"No holding is of the security '{label}', and no exposure is to that country."
-        raise InputError(what, where="remainder", fix="Give the label of the rows that hold totals.")
+        raise InputError(what, where="totals", fix="Give the label of the rows that hold totals.")
     kinds = tables.securities["kind"].reindex(holdings["security"]).to_numpy()
     return replace(
         tables,
@@ -39,6 +40,10 @@ def _less_items(
     table: pd.DataFrame, total: pd.Series, by: list[pd.Series], name: str, findings: list[Finding]
 ) -> pd.DataFrame:
     amount = table["amount"]
+    if (twice := total.groupby(by, observed=True).transform("sum") > 1).any():
+        raise InputError(
+            f"{listing(by[0][twice].unique())} has two totals of the same rows.", where=name, fix="Keep one."
+        )
     left = amount - amount.mask(total, 0.0).groupby(by, observed=True).transform("sum")
     over = total & (left < -1e-6 * amount)
     if over.any():

@@ -46,6 +46,7 @@ def default_law(
             )
         loadings = np.full((len(firms), 1), np.sqrt(correlation))
     else:
+        findings += assets.findings
         terms = _terms(firms, assets, findings)
         loadings = terms[:, :-2]
         thresholds = (thresholds - terms[:, -2]) / terms[:, -1]

@@ -111,7 +111,7 @@ def _run_task(model: Model, types: np.ndarray, tracked: np.ndarray, seed: int, t
             model.books.starts[1:],
         )
     )
-    spread, histories = Spread(0, *np.zeros((2, banks + funds)), np.full(banks + funds, -np.inf)), []
+    spread, histories = Spread(0, np.zeros(1), np.zeros(1), np.full(1, -np.inf)), []
     for row in range(draws):
         firms = model.law.draw(seed, task.start + row)
         state, history, first = run_draw(model, start, firms)

@@ -1,4 +1,4 @@
-"""Steps that move cash: redemptions, run-offs, borrowing and sales (Sydow et al. 2021, §4.3, §5.3 to §5.6)."""
+"""Steps that move cash: redemptions, run-offs, borrowing and sales (Sydow et al. 2021, §4.3 and §5)."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def fund_banks(model: Model, state: State) -> float:
 
 
 def gaps(model: Model, state: State) -> np.ndarray:
-    """What each bank lacks to cover its outflows, and each fund to restore its cash ratio (eqs. 28 and 29)."""
+    """What each bank lacks to cover its outflows, and each fund to restore its cash ratio (eqs. 28, 29)."""
     banks = state.banks[:-1]
     of_banks = banks["net_outflows"] - banks["liquid_assets"]
     of_banks *= (banks["status"] != DEFAULTED) & (of_banks > NEGLIGIBLE)
@@ -82,7 +82,7 @@ def raise_cash(model: Model, state: State) -> float:
 
 
 def redeem_shares(model: Model, state: State, share: np.ndarray) -> None:
-    """Each holder redeems `share` of its fund shares. It is paid now, and the fund next round (eqs. 30, 31)."""
+    """Each holder redeems `share` of its fund shares. It is paid now; the fund pays next round (eq. 30)."""
     amounts = share * state.redeemable
     units = model.investors @ (share * state.shares_left)
     state.units -= units

@@ -114,12 +114,7 @@ def build_model(
     with problems.collect():
         exposures = stressed_exposures(system, shock.credit, findings)
     with problems.collect():
-        known = parameters.values("price_impact_bp", severity).to_frame("impact_bp")
-        if markets is not None:
-            known = (
-                pd.concat([known.drop(markets.index, errors="ignore"), markets]) if len(known) else markets
-            )
-        impacts = build_markets(securities, known, findings)
+        impacts = build_markets(securities, _known_markets(parameters, severity, markets), findings)
     with problems.collect():
         elasticity = _elasticities(funds, rules, parameters, severity)
     problems.raise_any()
@@ -163,6 +158,19 @@ def build_model(
         credit_constraint=_credit_constraint(count, parameters, severity, findings),
         law=law,
     )
+
+
+def _known_markets(
+    parameters: ParameterSet, severity: StressLevel, given: pd.DataFrame | None
+) -> pd.DataFrame:
+    """The `given` markets, and one for each other price impact of the parameters, with its bound."""
+    known = parameters.values("price_impact_bp", severity).to_frame("impact_bp")
+    known["bound"] = [
+        p.details.get("bound", math.nan) for p in parameters.parameters if p.name == "price_impact_bp"
+    ]
+    if given is None or known.empty:
+        return known if given is None else given
+    return pd.concat([known.drop(given.index, errors="ignore"), given])
 
 
 def _records(banks: pd.DataFrame) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def sectors_in(system: GranularSystem) -> dict[str, int]:
 
 def draw_table(system: GranularSystem, draws: Draws) -> pd.DataFrame:
     paths = draws.paths
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, i in sectors_in(system).items():
         shock, later = paths.by_round[:, 0, i], paths.by_round[:, 1:, i].sum(axis=1)
         columns |= dict(
@@ -65,7 +66,7 @@ def loss_table(system: GranularSystem, draws: Draws, by_draw: pd.DataFrame, tail
     """By sector and fund type, and by stage. Shares are of banks' REA and of funds' NAV at the start."""
     navs = system.funds.groupby("fund_type")["nav"].sum()
     bases = {"banks": system.banks["rea"].sum(), "funds": navs.sum()}
-    groups = [
+    groups: list[tuple[Any, ...]] = [
         (name, "", bases[name], *(by_draw[f"{name}_{stage}"].to_numpy() for stage in STAGES))
         for name in sectors_in(system)
     ]
@@ -124,7 +125,7 @@ def channel_table(system: GranularSystem, draws: Draws, tail: float) -> pd.DataF
 def holder_tables(
     system: GranularSystem, draws: Draws, tracked: np.ndarray, tail: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each bank, and one for each fund. VaR and ES are NaN for the holders that were not tracked."""
+    """A row for each bank, and one for each fund. VaR and ES are NaN for holders that were not tracked."""
     (paths, sums, spread), count = draws, len(system.banks)
     table = pd.DataFrame(
         {

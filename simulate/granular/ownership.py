@@ -45,7 +45,7 @@ def ownership(shares: sparse.csr_array) -> Ownership:
 
 
 def without_investors(shares: sparse.csr_array, invested: np.ndarray) -> np.ndarray:
-    """The funds that no chain of holdings links to an investor other than a fund. Their NAVs have no solution."""
+    """The funds that no chain of holdings links to a bank or an outside investor."""
     count = len(invested)
     holder, held = shares.nonzero()
     direct = np.flatnonzero(invested)

@@ -1,4 +1,4 @@
-"""The shocks that start a run, and what they mean for each security, fund and bank (Sydow et al. 2021, §4)."""
+"""The starting shocks, and what they mean for each security, fund and bank (Sydow et al. 2021, §4)."""
 
 from __future__ import annotations
 
@@ -124,7 +124,7 @@ def stressed_exposures(
 
 
 def _credit_terms(exposures: pd.DataFrame, credit: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
-    """The row of `credit` that fits each exposure best: by country and sector, sector, country, or neither."""
+    """The row of `credit` that fits each exposure: by country and sector, sector, country, or neither."""
     problems = Problems()
     numbers = {"top_down_pd": SHARE, "stressed_pd": SHARE, "pd_multiplier": AMOUNT, "lgd_multiplier": AMOUNT}
     rows = Rows(credit, "credit shocks", problems, ["country", "sector"], numbers)

@@ -89,7 +89,7 @@ def default_banks(model: Model, state: State) -> bool:
     if (after == before).all():
         return False
     banks["status"][:-1] = after
-    for bank in np.flatnonzero((after != SOUND) & (before == SOUND)):
+    for bank in np.flatnonzero((after != SOUND) & (before == SOUND)).tolist():
         state.flows[s.RUN_OFF] += cut_off(banks, state.short_term, bank)
         state.flows[s.MOVED] += state.deposits[bank]
         banks["liquid_assets"][bank] -= state.deposits[bank]
@@ -97,7 +97,7 @@ def default_banks(model: Model, state: State) -> bool:
     failed = (after == DEFAULTED) & (before != DEFAULTED)
     if failed.any():
         capital = banks["capital"][:-1].copy()
-        for bank in np.flatnonzero(failed):
+        for bank in np.flatnonzero(failed).tolist():
             write_off(banks, model.long_term, bank, model.rules.interbank_lgd)
         state.losses[s.BANK_DEFAULTS, : len(capital)] += capital - banks["capital"][:-1]
         release_provisions(model, state, model.long_term[:-1, :-1][:, failed].sum(axis=1))

@@ -16,6 +16,7 @@ from calibration.results import Result
 from simulate.banks.state import SOUND
 from simulate.granular import outcome
 from simulate.granular import state as s
+from simulate.granular.applied import shock_table
 from simulate.granular.draws import run_draws
 from simulate.granular.liquidity import gaps
 from simulate.granular.model import GranularRules, Model, build_model
@@ -71,6 +72,7 @@ _EVENTS: tuple[tuple[int, str, Severity, str, str], ...] = (
 class GranularStress(Result):
     """Money is in billions. A loss is a fall in capital, or in NAV other than by redemptions."""
 
+    shocks: pd.DataFrame  # as they fall on this system
     losses: pd.DataFrame  # by sector, fund type and stage: the shock, contagion, and their total
     by_round: pd.DataFrame
     by_channel: pd.DataFrame
@@ -90,6 +92,14 @@ class GranularStress(Result):
     def summary(self) -> pd.DataFrame:
         shown = ["mean", "var", "es", "mean_share"]
         return self.losses[self.losses["fund_type"] == ""].set_index(["sector", "stage"])[shown]
+
+    def prices(self) -> pd.DataFrame:
+        """By kind and country of security: what is held and sold, and the mean price of those holdings."""
+        table = self.securities[self.securities["held"] > 0].fillna({"country": ""})
+        values = table[["shocked_price", "final_price"]].mul(table["held"], axis="index")
+        sums = table[["held", "sold"]].join(values).groupby([table["kind"], table["country"]]).sum()
+        prices = sums[list(values)].div(sums["held"], axis="index")
+        return sums[["held", "sold"]].join(prices).sort_values("held", ascending=False, kind="stable")
 
     def similar_pairs(self) -> pd.DataFrame:
         return similar_pairs(self.similarity)
@@ -161,6 +171,7 @@ def granular_stress(
         counterfactual = outcome.counterfactual_table(by_draw, outcome.draw_table(alone, again), tail)
         banks["depletion_without_funds"] = again.spread.mean / banks["rea"]
     return GranularStress(
+        shocks=shock_table(system, model),
         losses=outcome.loss_table(system, run, by_draw, tail),
         by_round=outcome.round_table(system, run, tail),
         by_channel=outcome.channel_table(system, run, tail),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,12 +84,12 @@ def granular_system(
     deposits: pd.DataFrame | None = None,
     interbank: pd.DataFrame | None = None,
     consolidate: bool = False,
-    remainder: str | None = None,
+    totals: Sequence[str] = (),
 ) -> GranularSystem:
     """Check long tables, with money in billions, and link them. One error lists the faults of all.
 
-    `consolidate` merges the banks, and the firms, that share a `group`. `remainder` is the security, or the
-    country, whose rows hold totals: only what the other rows leave of them is kept.
+    `consolidate` merges the banks, and the firms, that share a `group`. `totals` names the securities and
+    countries whose rows hold totals: only what the other rows leave of them is kept.
     """
     findings: list[Finding] = []
     given = {
@@ -102,8 +103,8 @@ def granular_system(
         "interbank": interbank,
     }
     tables = with_interbank_spread(checked_tables(given, findings), findings)
-    if remainder is not None:
-        tables = with_remainders(tables, remainder, findings)
+    if totals:
+        tables = with_remainders(tables, [totals] if isinstance(totals, str) else totals, findings)
     system = _with_totals(_linked(consolidated(tables, findings) if consolidate else tables))
     _check_balances(system, findings)
     return replace(system, findings=tuple(findings))

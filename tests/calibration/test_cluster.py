@@ -18,6 +18,10 @@ from calibration.errors import InputError, require_count
 from calibration.execution import cluster as cluster_module
 from calibration.execution.identity import code_identity
 from calibration.parallel import executor, map_tasks
+from data_samples.granular import synthetic_holdings
+from simulate.granular.shocks import GranularShock
+from simulate.granular.stress import granular_stress
+from simulate.granular.system import granular_system
 
 distributed = pytest.importorskip("distributed")
 
@@ -105,6 +109,19 @@ def test_an_address_where_nothing_listens_is_refused():
         address = f"tcp://127.0.0.1:{own.getsockname()[1]}"
         with pytest.raises(InputError, match="No scheduler"), executor(address, timeout=0.3):
             pass
+
+
+def test_monte_carlo_draws_are_the_same_on_the_cluster(cluster):
+    tables = synthetic_holdings(funds=12, banks=4, firms=40, securities=60, holdings=200)
+    shock = GranularShock(equity_returns=-0.3, flows={"equity": -0.1, "bond": -0.1, "mixed": -0.1})
+    stress = partial(granular_stress, granular_system(**vars(tables)), shock, draws=60)
+    local = stress()
+    with executor(cluster.address) as run:
+        remote = stress()
+    assert (run.remote, run.local) == (6, 0)
+    assert local.by_draw["funds_total"].nunique() > 1
+    for name in ("by_draw", "banks", "funds", "securities"):
+        assert getattr(local, name).equals(getattr(remote, name))
 
 
 def test_a_worker_killed_mid_run_changes_nothing(cluster, tmp_path):
