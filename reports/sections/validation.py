@@ -1,0 +1,233 @@
+"""The validation report, for a reader who did not build the models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+
+import pandas as pd
+
+from calibration.findings import Finding
+from calibration.parameters.parameter_set import ParameterSet
+from reports.document import Block, Columns, Section, Table, Text, view
+from reports.sections.backtests import backtest_blocks, by_model, challenger_blocks
+from reports.sections.front import attention_section, record_section
+from reports.sections.losses import named
+from reports.sections.model_cards import CARDS
+from reports.sections.parameters import parameters_section
+from reports.sections.verdicts import diagnostic_tables, flagged, glossary, verdict_section
+from reports.wording import joined, number, percent, rough_percent
+from simulate.backtests.review import ModelReview
+from simulate.backtests.verdicts import Thresholds
+from simulate.system.exercise import Exercise
+
+_LONG = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dossier:
+    """What the report is made from. `borrowed` sections are those of the main report, by their step's key."""
+
+    reviews: Sequence[ModelReview]
+    thresholds: Thresholds
+    parameters: ParameterSet
+    findings: Sequence[Finding]
+    inputs: pd.DataFrame
+    procedure: str  # how the backtests were run, or why they were not
+    exercise: Exercise | None
+    borrowed: dict[str, Sequence[Section]]
+    unjudged: Sequence[str]  # the titles of the results that no test covers
+
+
+def validation_sections(dossier: Dossier) -> tuple[Section, ...]:
+    reviews = dossier.reviews
+    tested = {review.title: review.backtests for review in reviews}
+    diagnostics = (
+        "These tests are on the sample of the fit. The tables give unadjusted p-values, and the VIF itself. "
+        "One star marks a test on watch and two a failure. A blank means that the test does not apply, or "
+        "has too little data."
+    )
+    return (
+        verdict_section(reviews, dossier.thresholds),
+        _findings(dossier.findings),
+        _lineage(dossier),
+        _methods(reviews),
+        _estimates(dossier),
+        Section(
+            "Diagnostics",
+            (
+                Text(diagnostics),
+                glossary(reviews, "diagnostic"),
+                flagged(reviews, "diagnostic"),
+                *diagnostic_tables(reviews),
+            ),
+        ),
+        Section(
+            "Backtests",
+            (
+                Text(dossier.procedure),
+                glossary(reviews, "backtest"),
+                flagged(reviews, "backtest"),
+                *backtest_blocks(tested),
+            ),
+        ),
+        Section(
+            "Challengers",
+            (glossary(reviews, "challenger"), flagged(reviews, "challenger"), *challenger_blocks(tested)),
+        ),
+        _sensitivity(dossier),
+        Section(
+            "Change since last year",
+            _blocks(dossier, "previous")
+            or (
+                Text("There is no earlier parameter set to compare with. Give its `path` under [previous]."),
+            ),
+        ),
+        _overrides(dossier.parameters),
+        _limits(dossier),
+        _sign_off(),
+    )
+
+
+def _blocks(dossier: Dossier, key: str) -> tuple[Block, ...]:
+    return tuple(block for section in dossier.borrowed.get(key, ()) for block in section.blocks)
+
+
+def _findings(findings: Sequence[Finding]) -> Section:
+    (block,) = attention_section(findings).blocks
+    notes = "Notes for the record are in the main report."
+    return Section(
+        "Open findings",
+        (replace(block, note=notes) if isinstance(block, Table) else Text(f"There are none. {notes}"),),
+    )
+
+
+def _lineage(dossier: Dossier) -> Section:
+    parameters = dossier.parameters
+    cut = f"No estimate uses data after {parameters.as_of}. " if parameters.as_of else ""
+    text = (
+        f"{cut}The manifest beside this report has the hash of every input and output, and `stresscal "
+        "verify` "
+        "reruns the study to confirm them. The numbers of this report are in results.xlsx."
+    )
+    return Section("Data and lineage", (Text(text), record_section(dossier.inputs, ()).blocks[0]))
+
+
+def _cards(reviews: Sequence[ModelReview]) -> pd.DataFrame:
+    """Models of one kind share a row."""
+    titles = {review.kind: review.title for review in reversed(reviews)}
+    kinds = dict.fromkeys(review.kind for review in reviews if review.kind in CARDS)
+    return pd.DataFrame([{"model": titles[kind], **asdict(CARDS[kind])} for kind in kinds])
+
+
+def _methods(reviews: Sequence[ModelReview]) -> Section:
+    table = _cards(reviews)
+    columns: Columns = {
+        "model": ("Model", str),
+        "method": ("Method", str),
+        "assumptions": ("Assumptions", str),
+        "departures": ("Departures and choices", str),
+    }
+    blocks: list[Block] = [Table("", "How each model works", table, view(table, columns))]
+    if others := [review.title for review in reviews if review.kind not in CARDS]:
+        blocks.append(Text(f"The main report describes the others: {joined(others)}."))
+    return Section("Method, assumptions and departures from the papers", tuple(blocks))
+
+
+def _estimates(dossier: Dossier) -> Section:
+    own = parameters_section(dossier.parameters).blocks
+    blocks: list[Block] = [
+        block for block in own if isinstance(block, Table) and (block.name or block.folded)
+    ]
+    table = by_model({review.title: review.estimates for review in dossier.reviews})
+    if len(table):
+        columns: Columns = {
+            "model": ("Model", str),
+            "group": ("Group", str),
+            "term": ("Term", str),
+            "estimate": ("Estimate", number),
+            "std_error": ("Standard error", number),
+        }
+        title = "Estimates of the laws and the macro equations"
+        blocks.append(
+            Table("validation_estimates", title, table, view(table, columns), folded=len(table) > _LONG)
+        )
+    return Section("Estimates", tuple(blocks))
+
+
+def _sensitivity(dossier: Dossier) -> Section:
+    if dossier.exercise is None:
+        text = (
+            "No stress test was run, so there is no loss to vary. Use `stresscal run` on a study with "
+            "balance sheets."
+        )
+        return Section("Sensitivity", (Text(text),))
+    blocks = list(_blocks(dossier, "uncertainty")) or [
+        Text(
+            "Parameter uncertainty was not carried through to the losses. Set run = true under [uncertainty]."
+        )
+    ]
+    rows = named(dossier.exercise.sweep.market, ("fund_type", "all_funds", "all_banks"))
+    wide = rows.pivot_table("total", "shock", ["breakdown", "name"], sort=False).droplevel(0, axis="columns")
+    shown = wide.map(percent).reset_index(drop=True)
+    shown.insert(0, "Market return", [rough_percent(shock) for shock in wide.index], allow_duplicates=True)
+    note = "Funds in % of starting NAV, banks in % of starting REA."
+    blocks.append(Table("", "Adverse loss after all rounds, by size of the market shock", rows, shown, note))
+    blocks += [b for b in _blocks(dossier, "stress") if isinstance(b, Table) and b.name == "variants"]
+    return Section("Sensitivity", tuple(blocks))
+
+
+def _overrides(parameters: ParameterSet) -> Section:
+    table = parameters.summary()
+    columns: Columns = {
+        "name": ("Parameter", str),
+        "group": ("Group", str),
+        "adverse": ("Adverse", number),
+        "severely_adverse": ("Severely adverse", number),
+        "reason": ("Reason", str),
+    }
+    rows, borrowed = table[table["source"] == "override"], table.loc[table["source"] == "preset", "name"]
+    text = (
+        "The verdicts are on the estimates. An override replaces one, and only an episode tests it."
+        if len(rows)
+        else "No parameter is overridden."
+    )
+    if len(borrowed):
+        text += f" Taken from a preset, and not validated on this data: {joined(borrowed.unique())}."
+    return Section(
+        "Overrides", (Text(text), Table("", "Overrides and their reasons", rows, view(rows, columns)))
+    )
+
+
+def _limits(dossier: Dossier) -> Section:
+    table = _cards(dossier.reviews)
+    general = (
+        "A pass means that these tests found nothing, on this history. A few crises cannot confirm a tail, "
+        "and "
+        "the data is today's, with its revisions. The allowance for chance is within each model: among many "
+        "models, one may still fail by chance."
+    )
+    blocks: list[Block] = [
+        Text(general),
+        Table(
+            "",
+            "Limits of each model and its tests",
+            table,
+            view(table, {"model": ("Model", str), "limits": ("Limit", str)}),
+        ),
+    ]
+    if dossier.unjudged:
+        blocks.append(
+            Text(f"These results of the study have no test of their own: {'; '.join(dossier.unjudged)}.")
+        )
+    return Section("Limits", tuple(blocks))
+
+
+def _sign_off() -> Section:
+    line = "_" * 18
+    roles = ["Model owner", "Independent validator", "Approver"]
+    form = pd.DataFrame(
+        {"Role": roles, "Name": line, "Decision": line, "Date": line, "Signature": line}, dtype=object
+    )
+    note = "The decision is to approve, to approve with conditions, or to reject."
+    return Section("Sign-off", (Table("", "To be completed by hand", form, form, note),))

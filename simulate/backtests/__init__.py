@@ -1,0 +1,1 @@
+"""Out-of-sample tests of the models, and the verdicts that follow from them."""
