@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
@@ -50,7 +51,10 @@ def svg(draw: Callable[[], Figure], key: str) -> str:
     with mpl.rc_context(_STYLE | {"svg.hashsalt": key}), warnings.catch_warnings():
         # The browser sets the text, in a font that has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw().savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+        canvas = FigureCanvasSVG(draw())
+        canvas.print_svg(
+            buffer, metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )  # savefig draws twice
     text = buffer.getvalue()
     return re.sub(r'<g id="[^"]*"', "<g", text[text.index("<svg") :])
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -37,6 +37,9 @@ class Chart:
     title: str
     draw: Callable[[], Figure]
     note: str = ""
+    drawn: list[str] = field(
+        default_factory=list, init=False, compare=False, repr=False
+    )  # its SVG, once made
 
 
 Block = Text | Table | Chart
@@ -46,6 +49,7 @@ Block = Text | Table | Chart
 class Section:
     title: str
     blocks: tuple[Block, ...]
+    part: str = ""  # its heading in the list of contents
 
 
 @dataclass(frozen=True)

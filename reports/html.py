@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 
 import jinja2
 import pandas as pd
 from markupsafe import Markup
 
-from reports.charts import svg
 from reports.document import Chart, Document
+from reports.painter import drawing
 
 _NUMBER = re.compile(r"[−≈]?[\d.,]+%?( (to|±) [−≈]?[\d.,]+%?)?\**|")
 
@@ -23,10 +22,9 @@ def render_html(document: Document) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    numbers = itertools.count()
 
     def drawn(chart: Chart) -> Markup:
-        return Markup(svg(chart.draw, f"chart{next(numbers)}"))  # matplotlib escapes the labels
+        return Markup(drawing(chart))  # matplotlib escapes the labels
 
     return environment.get_template("report.html").render(
         document=document, kind=lambda block: type(block).__name__, drawn=drawn, numeric=_numeric

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import sys
+import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.table import read_table
 from reports.document import Text
+from reports.painter import Painter
 from reports.sections.comparison import change_view, comparison_answer
 from reports.sheets import csv_text
 from stresscal import handover, pipeline, reruns
@@ -95,15 +97,19 @@ def run(command: str, study: Path, out: Path | None, strict: bool = False, **opt
     beside = study if study.is_dir() else study.parent
     out = out or beside / ("results" if command == "run" else f"results-{command}")
     require_writable(out)
-    with _progress() as track:
-        done = pipeline.run(study, command, track=track, **options)
+    with _progress() as track, closing(Painter(options.get("workers"))) as painter:
+        done = pipeline.run(
+            study, command, track=track, on_outcome=lambda outcome: painter.start(outcome.sections), **options
+        )
         for _ in track("Writing", [Plan("Report and tables", Outcome)]):
-            write_run(done, out)
+            write_run(done, out, painter)
     print(f"\n{done.document.title}{' (synthetic data)' if done.document.synthetic else ''}")
-    for block in [block for block in done.answer if isinstance(block, Text)][:2]:
-        print(block.text)
+    texts = [block.text for block in done.answer if isinstance(block, Text)]
+    scenario = done.outcomes.get("scenario_stress", Outcome()).answer
+    for text in dict.fromkeys([*texts[:2], *(block.text for block in scenario if isinstance(block, Text))]):
+        print(textwrap.fill(text, 110), end="\n\n")
     print(
-        f"\n{_tally(done.findings)}\nParameters: {out / 'parameters.json'}\nReport: "
+        f"{_tally(done.findings)}\nParameters: {out / 'parameters.json'}\nReport: "
         f"{(out / 'report.html').absolute()}"
     )
     for name in (

@@ -9,15 +9,16 @@ from pathlib import Path
 from calibration.errors import InputError
 from reports.document import Document
 from reports.html import render_html
+from reports.painter import Painter
 from reports.sheets import render_csv, render_workbook
 from stresscal.manifest import MANIFEST, Manifest, file_hash, manifest_of
 from stresscal.pipeline import Run
 
 
-def write_run(run: Run, folder: Path) -> None:
+def write_run(run: Run, folder: Path, painter: Painter) -> None:
     files = {
         "parameters.json": run.parameters.to_json().encode(),
-        **document_files(run.document, "report.html", "results.xlsx"),
+        **document_files(run.document, "report.html", "results.xlsx", painter),
     }
     files |= {name: data for outcome in run.outcomes.values() for name, data in outcome.files.items()}
     manifest = manifest_of(run, folder, files)
@@ -36,9 +37,14 @@ def write_run(run: Run, folder: Path) -> None:
     replace_files(folder, files, stale)
 
 
-def document_files(document: Document, page: str, workbook: str) -> dict[str, bytes]:
+def document_files(
+    document: Document, page: str, workbook: str, painter: Painter | None = None
+) -> dict[str, bytes]:
     tables = {f"tables/{name}": data for name, data in render_csv(document).items()}
-    return {page: render_html(document).encode(), workbook: render_workbook(document), **tables}
+    tables[workbook] = render_workbook(document)
+    if painter is not None:
+        painter.finish()
+    return {page: render_html(document).encode(), **tables}
 
 
 def _earlier_outputs(folder: Path) -> list[str]:

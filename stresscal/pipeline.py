@@ -127,7 +127,14 @@ def _as_findings(caught: list[warnings.WarningMessage], where: str) -> list[Find
     ]
 
 
-def run(study: Path, command: str = "run", *, track: Track = lambda _, plans: plans, **options: Any) -> Run:
+def run(
+    study: Path,
+    command: str = "run",
+    *,
+    track: Track = lambda _, plans: plans,
+    on_outcome: Callable[[Outcome], None] = lambda _: None,
+    **options: Any,
+) -> Run:
     """Calibrate, unless parameters are given, then simulate and review."""
     job, checked = Job(study, command, **options), check(study, command, **options)
     context, parameters = checked.context, checked.draft
@@ -140,13 +147,14 @@ def run(study: Path, command: str = "run", *, track: Track = lambda _, plans: pl
             *findings,
             *(f for outcome in outcomes.values() for f in outcome.findings),
         ]
-        return Progress(parameters, dict(outcomes), ranked(found), tuple(checked.plans[Calibration]))
+        return Progress(parameters, dict(outcomes), ranked(found), {step.key: type(step) for step in STEPS})
 
     def go(title: str, plans: dict[str, Plan]) -> None:
         keys = iter(plans)
         for plan in track(title, list(plans.values())):
             with warnings.catch_warnings(record=True) as caught:
-                outcomes[next(keys)] = plan.run()
+                outcome = outcomes[next(keys)] = plan.run()
+            on_outcome(outcome)
             findings.extend(_as_findings(caught, plan.title))
 
     def replanned(stage: type[Step], given: Any) -> dict[str, Plan]:

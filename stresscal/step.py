@@ -76,7 +76,11 @@ class Progress:
     parameters: ParameterSet
     outcomes: Mapping[str, Outcome]  # by the key of each step that ran
     findings: tuple[Finding, ...]
-    calibrated: tuple[str, ...] = ()  # the keys of the calibrations among them
+    stages: Mapping[str, type[Step]] = field(default_factory=dict)  # of every step, by its key
+
+    @property
+    def calibrated(self) -> tuple[str, ...]:
+        return tuple(key for key in self.outcomes if self.stages[key] is Calibration)
 
 
 @dataclass(frozen=True, kw_only=True)

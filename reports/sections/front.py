@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from calibration.findings import Finding, findings_table
+from calibration.findings import Finding, findings_table, placed
 from reports.document import Block, Columns, Section, Table, Text, view
 from reports.wording import count
 
@@ -20,8 +20,18 @@ def answer_section(answers: Sequence[Block], findings: Iterable[Finding]) -> Sec
     return Section("The answer", (*([Text(caution)] if critical else []), *answers))
 
 
-def attention_section(findings: Iterable[Finding]) -> Section:
-    table = findings_table(findings)
+def brief_section(answers: Mapping[str, Sequence[Block]]) -> Section:
+    """`answers` has each other test's own, under the title of its section."""
+    texts = [
+        " ".join(block.text for block in blocks if isinstance(block, Text)) for blocks in answers.values()
+    ]
+    table = pd.DataFrame({"Test": list(answers), "Result": texts})
+    return Section("Other results in brief", (Table("", "Each has its own section", table, table),))
+
+
+def attention_section(findings: Iterable[Finding], origins: Mapping[Finding, str] | None = None) -> Section:
+    """`origins` names the part of the study that a finding comes from."""
+    table = findings_table(_placed(finding, (origins or {}).get(finding, "")) for finding in findings)
     urgent = table[table["severity"] != "note"]
     notes = (
         f"The last section has notes for the record ({len(table) - len(urgent)})."
@@ -59,6 +69,11 @@ def notes_section(findings: Iterable[Finding]) -> Section:
     notes = table[table["severity"] == "note"]
     listed = Table("findings", "Notes on what was aligned, left out or assumed", table, _view(notes))
     return Section("Notes", (listed, Text("There are none.")) if notes.empty else (listed,))
+
+
+def _placed(finding: Finding, origin: str) -> Finding:
+    evident = origin.casefold()[:6] in finding.where.casefold() or finding.where.startswith("stress test")
+    return finding if evident else placed([finding], origin)[0]
 
 
 def _view(table: pd.DataFrame) -> pd.DataFrame:

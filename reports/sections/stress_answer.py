@@ -49,10 +49,15 @@ def stress_answer(exercise: Exercise, currency: str) -> tuple[Block, ...]:
 def funds_sentence(result: StressResult, currency: str) -> str:
     total = result.losses.loc["all_funds", ALL]
     outflows = result.by_channel["loss"].xs("all_funds").xs(ALL)[["outflows", "outflows_again"]].sum()
+    split = (
+        f"{percent(outflows, 1)} to outflows, and the rest to falling prices"
+        if outflows >= 0
+        else f"all to falling prices, after inflows of {percent(-outflows, 1)}"
+    )
     return (
         f"funds lose {percent(total['total'], 1)} of their net asset value "
         f"({number(total['total_billions'])} billion{currency}): "
-        f"{percent(outflows, 1)} to outflows, and the rest to falling prices. "
+        f"{split}. "
         f"The shock alone, before anyone reacts, costs {percent(total['first_round'], 1)}."
     )
 
