@@ -88,7 +88,7 @@ def run_draws(
 
 def _run_task(model: Model, types: np.ndarray, tracked: np.ndarray, seed: int, task: slice) -> Draws:
     start, draws = after_scenario(model), task.stop - task.start
-    banks, funds, kinds = model.bank_count, len(types), int(types.max(initial=-1)) + 1
+    banks, kinds = model.bank_count, int(types.max(initial=-1)) + 1
     paths = Paths(
         by_round=np.zeros((draws, 1, 2)),
         by_channel=np.zeros((draws, 2, len(CHANNELS))),

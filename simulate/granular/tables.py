@@ -18,6 +18,7 @@ SECURITY_KINDS = ("equity", "bond")
 THRESHOLDS = ("default_ratio", "distress_ratio", *REQUIREMENTS, *BUFFERS, *STRUCTURAL_BUFFERS)
 BANK_AMOUNTS = ("rea", "total_assets", "net_outflows", "provisions", "short_term_lent", "long_term_lent")
 
+_ZERO_IF_EMPTY = ("eligible", "haircut", "risk_weight")
 _ENTITY_NUMBERS = {
     **dict.fromkeys(("capital", "income"), ANY),
     **dict.fromkeys(("cash", *BANK_AMOUNTS), AMOUNT),
@@ -44,7 +45,7 @@ def checked_tables(given: dict[str, pd.DataFrame | None], findings: list[Finding
     entities = _entities(given["entities"], problems, findings)
     problems.raise_any()
     banks, funds, firms = (entities.index[entities["kind"] == kind] for kind in KINDS[:3])
-    securities = _securities(given["securities"], entities, problems)
+    securities = _securities(given["securities"], entities, problems, findings)
     known = {
         "bank": banks,
         "fund": funds,
@@ -128,7 +129,9 @@ def _entities(table: pd.DataFrame | None, problems: Problems, findings: list[Fin
     return entities.drop(columns=list(THRESHOLDS[2:]))
 
 
-def _securities(table: pd.DataFrame | None, entities: pd.DataFrame, problems: Problems) -> pd.DataFrame:
+def _securities(
+    table: pd.DataFrame | None, entities: pd.DataFrame, problems: Problems, findings: list[Finding]
+) -> pd.DataFrame:
     numbers = {
         "impact_bp": AMOUNT,
         "bound": SHARE,
@@ -151,7 +154,22 @@ def _securities(table: pd.DataFrame | None, entities: pd.DataFrame, problems: Pr
         "The security has no price impact.",
         "Give 'impact_bp', or name its 'market'.",
     )
-    securities = plain_frame(rows).fillna({"eligible": 0.0, "haircut": 0.0, "risk_weight": 0.0})
+    for column in _ZERO_IF_EMPTY:
+        if 0 < rows[column].count() < len(rows.frame):
+            what = (
+                f"'{column}' is empty for {listing(rows['security'][rows[column].isna()], 4)}, and taken as "
+                "0."
+            )
+            findings.append(Finding("value-filled", "note", what, "securities"))
+    if rows["issuer"].hasnans:
+        what = (
+            f"No default touches {listing(rows['security'][rows['issuer'].isna()], 4)}, for lack of an "
+            "issuer."
+        )
+        findings.append(
+            Finding("issuer-missing", "warning" if (entities["pd"] > 0).any() else "note", what, "securities")
+        )
+    securities = plain_frame(rows).fillna(dict.fromkeys(_ZERO_IF_EMPTY, 0.0))
     issuers = entities["country"].reindex(securities["issuer"]).to_numpy()
     return securities.assign(country=securities["country"].where(securities["country"].notna(), issuers))
 

@@ -46,6 +46,7 @@ def folder(tmp_path_factory):
 
 def study(folder, more="", *, scenario=False):
     text = HEAD + template("granular").replace("draws = 200", f"draws = 20\n{more}")
+    text = re.sub(r"\nflows = .*# assumed.*", "", text)
     if scenario:
         text += template("scenario") + OFF + "[scenario_stress]\nrun = false\n"
         text += "".join(

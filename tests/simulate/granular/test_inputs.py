@@ -91,6 +91,14 @@ def test_bad_rules_and_markets_are_refused(small, build):
         )
 
 
+def test_gaps_in_the_securities_are_findings(small, build):
+    system = build(securities=[small.security("S", issuer="X", eligible=1), small.security("T")])
+    assert [(f.code, f.severity, "'T'" in f.what) for f in system.findings] == [
+        ("value-filled", "note", True),
+        ("issuer-missing", "warning", True),
+    ]
+
+
 def test_numbers_as_names_match_across_tables(small):
     system = small.system(
         [small.fund(1), small.firm(2)],
@@ -144,4 +152,4 @@ def test_totals_keep_their_remainder_and_lending_is_spread_by_rea(small):
     assert 1e9 * system.holdings.toarray()[0] == pytest.approx([30, 70, 50])
     assert (1e9 * system.exposures["amount"]).tolist() == pytest.approx([60, 0, 20])
     assert 1e9 * system.short_term[0] == pytest.approx([0, 30, 10, 0])
-    assert {finding.code for finding in system.findings} == {"remainder-negative", "interbank-spread"}
+    assert {finding.code for finding in system.findings} >= {"remainder-negative", "interbank-spread"}
