@@ -104,7 +104,9 @@ def credit_samples(
 def _relative_changes(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     base = earlier(table, "loss_rate", 1)
     table = table.assign(target=table["loss_rate"] / base.where(base > 0) - 1)
-    after_gap = base.isna() & (table["period"] > table.groupby("bank")["period"].transform("min"))
+    after_gap = base.isna() & (
+        table["period"] > table.groupby("bank", observed=True)["period"].transform("min")
+    )
     for code, lost, why in (
         ("calendar-gaps", after_gap, "follow a gap"),
         ("base-not-positive", base <= 0, "follow one of zero or less"),

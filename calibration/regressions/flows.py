@@ -144,7 +144,7 @@ def _doubts(fit: RegressionFit, slope: str, sample: pd.DataFrame, estimator: str
     if (
         estimator == "fixed-effects"
         and "fund" in sample
-        and sample.groupby("fund").size().median() < _SHORT_PANEL
+        and sample.groupby("fund", observed=True).size().median() < _SHORT_PANEL
     ):
         what = "Fixed effects with lagged flows are biased when funds have short histories (Nickell 1981)."
         findings.append(Finding("short-panel", "warning", what, action="Compare with the pooled estimate."))

@@ -33,7 +33,7 @@ class FundSeries:
         """Each fund type's return, weighted over its funds by last period's NAV."""
         series = {
             name: _weighted(rows["return"], rows["last_nav"] if self.is_panel else None, rows["date"])
-            for name, rows in self.rows.groupby("fund_type")
+            for name, rows in self.rows.groupby("fund_type", observed=True)
         }
         return pd.DataFrame(series).sort_index()
 
@@ -48,7 +48,7 @@ class FundSeries:
             rows = self.rows
             together = _weighted(rows["return"], rows["last_nav"], rows["date"])
             return together, _partial(returns.loc[together.index])
-        navs = self.rows.groupby(["date", "fund_type"])["nav"].sum(min_count=1).unstack()
+        navs = self.rows.groupby(["date", "fund_type"], observed=True)["nav"].sum(min_count=1).unstack()
         returns, frequency, findings = on_one_calendar(
             dict(returns.items()), dict.fromkeys(returns, "compound")
         )
@@ -73,7 +73,7 @@ def fund_series(funds: pd.DataFrame) -> FundSeries:
         raise InputError(f"The NAV is negative for {key}.", where="funds", fix="Correct it.")
     frequencies = {}
     parts = []
-    for name, rows in table.groupby("fund_type"):
+    for name, rows in table.groupby("fund_type", observed=True):
         dates = pd.Index(rows.dropna(subset=list(_NUMBERS), how="all")["date"].unique()).sort_values()
         frequency = frequencies[name] = frequency_of(dates)
         rows = rows[rows["date"].isin(dates)]
@@ -134,7 +134,8 @@ def _partial(returns: pd.DataFrame) -> list[Finding]:
 
 
 def _gaps(table: pd.DataFrame, last_nav: pd.Series) -> list[Finding]:
-    first = table.groupby([key for key in ("fund_type", "fund") if key in table])["period"].transform("min")
+    keys = [key for key in ("fund_type", "fund") if key in table]
+    first = table.groupby(keys, observed=True)["period"].transform("min")
     lost = ((table["period"] > first) & table["nav"].notna() & ~(last_nav > 0)).sum()
     what = f"{lost} rows follow a gap or a NAV of zero, so no flow or return can be derived for them."
     return [Finding("calendar-gaps", "note", what, "funds")] if lost else []

@@ -159,7 +159,7 @@ def _flows(fit: FlowPerformanceFit) -> Iterator[_Estimator]:
         rows = fit.data[fit.data["fund_type"] == name]
         values = rows[[*(term for term in rows if "lag" in term), "flow"]]
         if regression.method.startswith("fixed-effects"):
-            values = values - values.groupby(rows["fund"]).transform("mean")
+            values = values - values.groupby(rows["fund"], observed=True).transform("mean")
         refit = _mean_of_slopes if regression.method.startswith("Fama") else _pooled_slope
         yield _regression(
             ("flow_elasticity", name), fit.elasticity[name], values.set_axis(rows["date"]), refit

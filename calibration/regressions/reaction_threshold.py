@@ -119,7 +119,7 @@ def reaction_sample(items: pd.DataFrame, buffer_items: Collection[str]) -> tuple
             where="items",
             fix="Add history.",
         )
-    lost = (rows.groupby("bank").size() - 2).clip(lower=0).sum() - len(pairs)
+    lost = (rows.groupby("bank", observed=True).size() - 2).clip(lower=0).sum() - len(pairs)
     what = f"{lost} observations were left out, for a gap in a bank's reports or an empty buffer."
     return pairs, [Finding("observations-dropped", "note", what, "items")] if lost else []
 

@@ -69,7 +69,7 @@ def securities_samples(
                 f"'{security}' needs the return of the funds that hold {market}.", fix="Give it."
             )
         factor = numeric_series(factors[market], "fund return")
-        for model, rows in table.dropna(subset=security).groupby("business_model"):
+        for model, rows in table.dropna(subset=security).groupby("business_model", observed=True):
             place = f"{security}, business model '{model}'"
             with problems.collect():
                 samples[security, model] = _sample(rows, security, labels, factor, years, place, findings)
@@ -99,7 +99,7 @@ def _sample(
             )
         )
     parts = []
-    for _, entity in rows.groupby(labels):
+    for _, entity in rows.groupby(labels, observed=True):
         with located(place):
             returns, left_out = align(entity.set_index("date")[security], frequency, "compound")
         parts.append(returns.rename("target").reset_index())

@@ -47,7 +47,7 @@ def buffers_answer(results: Results) -> Text:
     )
     return Text(
         f"Liquidity buffers: the costliest shock, '{name}', takes {_percent(-row['mean_change'])} of the "
-        f"banks' buffer on average and {_percent(-row['tail_1_change'])} in the worst 1% of draws. "
+        f"banks' buffer on average and at least {_percent(-row['tail_1_change'])} in the worst 1% of draws. "
         f"Banks that run out in at least one draw of any shock: {short.sum():,} of {len(short):,}."
     )
 

@@ -1,4 +1,4 @@
-"""The Basel risk weight for corporate exposures at a maturity of 2.5 years (Fique and Jin 2025, eq. 1)."""
+"""The Basel risk weight for corporate exposures (Fique and Jin 2025, eq. 1)."""
 
 from __future__ import annotations
 
@@ -14,18 +14,24 @@ from calibration.kernels import kernel
 # Basel's floor. Further down, the maturity adjustment has a pole.
 PD_FLOOR = 0.0003
 PD_CAP = 0.9999
+MATURITY = 2.5
 
 _LOW, _HIGH = math.log(PD_FLOOR / (1 - PD_FLOOR)), math.log(PD_CAP / (1 - PD_CAP))
 _PIECES = 1024
 
 
-def risk_weight(pd: Any, lgd: Any) -> Any:
-    """12.5 K, where K = LGD (N[(G(PD) + sqrt(R) G(0.999)) / sqrt(1 - R)] - PD) / (1 - 1.5 b)."""
+def risk_weight(pd: Any, lgd: Any, maturity: Any = MATURITY) -> Any:
+    """The one-year weight at the corporate correlation, times (1 + (M - 2.5) b) / (1 - 1.5 b)."""
     share = np.expm1(-50 * pd) / np.expm1(-50)
-    correlation = 0.12 * share + 0.24 * (1 - share)
-    maturity = (0.11852 - 0.05478 * np.log(pd)) ** 2
+    slope = (0.11852 - 0.05478 * np.log(pd)) ** 2
+    adjustment = (1 + (maturity - MATURITY) * slope) / (1 - 1.5 * slope)
+    return one_year_weight(pd, lgd, 0.12 * share + 0.24 * (1 - share)) * adjustment
+
+
+def one_year_weight(pd: Any, lgd: Any, correlation: Any) -> Any:
+    """12.5 LGD (N[(G(PD) + sqrt(R) G(0.999)) / sqrt(1 - R)] - PD), with no adjustment for maturity."""
     stressed = ndtr((ndtri(pd) + np.sqrt(correlation) * ndtri(0.999)) / np.sqrt(1 - correlation))
-    return 12.5 * lgd * (stressed - pd) / (1 - 1.5 * maturity)
+    return 12.5 * lgd * (stressed - pd)
 
 
 @functools.cache

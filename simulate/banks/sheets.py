@@ -61,14 +61,19 @@ def bank_sheets(banks: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
             "Give it as a fraction.",
         )
     problems.raise_any()
-    ratio = (sheets["capital"] / sheets["rea"]).abs().median()
-    if not _PLAUSIBLE_RATIO[0] <= ratio <= _PLAUSIBLE_RATIO[1]:
-        what = f"The typical bank's capital is {100 * ratio:.3g}% of its REA."
-        raise InputError(what, where=sheets["origin"].iloc[0], fix="Check the units of 'capital' and 'rea'.")
+    check_capital_units(sheets, "rea", sheets["origin"].iloc[0])
     check_totals(sheets, problems)
     sheets = _with_thresholds(_with_pd(sheets, problems, findings), problems)
     problems.raise_any()
     return sheets
+
+
+def check_capital_units(sheets: pd.DataFrame, base: str, where: str) -> None:
+    ratio = (sheets["capital"] / sheets[base]).abs().median()
+    if not _PLAUSIBLE_RATIO[0] <= ratio <= _PLAUSIBLE_RATIO[1]:
+        name = "REA" if base == "rea" else base.replace("_", " ")
+        what = f"The typical bank's capital is {100 * ratio:.3g}% of its {name}."
+        raise InputError(what, where=where, fix=f"Check the units of 'capital' and '{base}'.")
 
 
 def check_totals(sheets: pd.DataFrame, problems: Problems) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from calibration.dependence.threads import serial_blas
-from calibration.errors import InputError, listing, require_choice, require_count
+from calibration.errors import listing, require_choice, require_count
 from calibration.findings import Finding
 from calibration.parallel import map_tasks, slices
+from simulate.arguments import require_between
 from simulate.liquidity.outcome import Chunk, LiquidityStress, summarise
 from simulate.liquidity.sheets import Exposure, Shock, as_shock, checked_sheets, exposure_to
 from simulate.liquidity.stages import (
@@ -62,10 +63,7 @@ def liquidity_stress(
         ("market_stress", market_stress, 1, 10),
         *(("stress_sweep", level, 1, 10) for level in stress_sweep),
     ):
-        if not isinstance(value, int | float | np.number) or not low <= value <= high:
-            raise InputError(
-                f"{value!r} cannot be used.", where=name, fix=f"Give a number from {low} to {high}."
-            )
+        require_between(name, value, low, high)
     sheets = checked_sheets(items, weights)
     exposure, findings = exposure_to(sheets, as_shock(shock), preset=isinstance(shock, str))
     rules = Rules(threshold, reading, second_round, reputation_power if reputation else None, cap_reactions)

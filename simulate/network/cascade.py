@@ -6,17 +6,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calibration.dependence.threads import serial_blas
-from calibration.errors import InputError
 from calibration.kernels import kernel
 from calibration.parallel import map_tasks, slices
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.network.exposures import Blanks, Exposures, checked_exposures
 
 LGDS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -73,8 +71,8 @@ def default_cascade(
     raised in a fire sale, so 1 means selling at half price.
     """
     for name, value in (("lgd", lgd), ("funding_loss", funding_loss), *(("lgd_sweep", x) for x in lgd_sweep)):
-        _require_between(name, value, 1.0, "Give a fraction from 0 to 1.")
-    _require_between("discount", discount, math.inf, "Give a number from 0 up.")
+        require_between(name, value, 0, 1, "a fraction from 0 to 1")
+    require_between("discount", discount, 0, math.inf)
     network = checked_exposures(claims, capital, blanks)
     funding_cost = float(discount * funding_loss)
     matrix = partial(
@@ -103,11 +101,6 @@ def default_cascade(
         matrix(lowest),
         findings=network.findings,
     )
-
-
-def _require_between(name: str, value: Any, most: float, fix: str) -> None:
-    if not isinstance(value, Real) or not (math.isfinite(value) and 0 <= float(value) <= most):
-        raise InputError(f"{value!r} cannot be used.", where=name, fix=fix)
 
 
 def _outcome(

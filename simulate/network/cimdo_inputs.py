@@ -11,9 +11,8 @@ from scipy.special import ndtri
 from calibration.dependence.correlation import nearest_correlation
 from calibration.errors import InputError, listing
 from calibration.findings import Finding
-from calibration.inputs.calendars import period_numbers
 from calibration.inputs.frames import numeric_frame, numeric_series
-from simulate.network.distress import DistressProbabilities, date_text, refuse_cells
+from simulate.network.distress import DistressProbabilities, calendar_changes, date_text, refuse_cells
 from simulate.network.exposures import square
 
 _LEAST_CHANGES = 12  # that two entities must share for a correlation
@@ -72,8 +71,7 @@ def _average(history: pd.DataFrame, average: Any, findings: list[Finding]) -> pd
 
 def _estimated(history: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     """In a structural model the normal quantile of the probability moves with the entity's assets."""
-    changes = ndtri(history).diff()[np.diff(period_numbers(history.index), prepend=-np.inf) == 1]
-    matrix = changes.corr(min_periods=_LEAST_CHANGES)
+    matrix = calendar_changes(ndtri(history)).corr(min_periods=_LEAST_CHANGES)
     if matrix.isna().to_numpy().any():
         unknown = matrix.isna().sum().sort_values(ascending=False, kind="stable").index[0]
         raise InputError(

@@ -32,6 +32,11 @@ def refuse_cells(frame: pd.DataFrame, wrong: pd.DataFrame, name: str, what: str,
         raise InputError(f"{frame.iat[row, column]:g} {what}", where=where, fix=fix)
 
 
+def calendar_changes(levels: pd.DataFrame) -> pd.DataFrame:
+    """Changes on the period before. None is taken across a gap in the calendar."""
+    return levels.diff()[np.diff(period_numbers(levels.index), prepend=-np.inf) == 1]
+
+
 def date_text(date: object) -> str:
     return f"{date:%Y-%m-%d}" if isinstance(date, pd.Timestamp) else str(date)
 

@@ -42,7 +42,7 @@ def square(matrix: Any, name: str) -> pd.DataFrame:
 
 
 def _names_in_first_column(matrix: pd.DataFrame) -> bool:
-    """As `read_table` returns a matrix."""
+    """As `read_table` returns a table with names down its side."""
     if matrix.empty or not isinstance(matrix.index, pd.RangeIndex):
         return False
     return all(isinstance(cell, str) for cell in matrix.iloc[:, 0])
@@ -84,6 +84,8 @@ def checked_exposures(claims: Any, capital: Any, blanks: Blanks = "warn") -> Exp
 
 
 def _capital(capital: Any, banks: pd.Index, findings: list[Finding]) -> np.ndarray:
+    if isinstance(capital, pd.DataFrame) and _names_in_first_column(capital):
+        capital = capital.set_index(capital.columns[0])
     if isinstance(capital, dict):
         capital = pd.Series(capital)
     if isinstance(capital, list | tuple | np.ndarray) and np.shape(capital) == banks.shape:

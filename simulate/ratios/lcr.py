@@ -10,13 +10,13 @@ import pandas as pd
 from calibration.errors import InputError
 from calibration.inputs.schema import Schema
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.supervisory.checks import (
     amount,
     checked,
     key,
     matched,
     ratio,
-    require_share,
     share,
     shortfall,
     source,
@@ -70,7 +70,7 @@ def liquidity_coverage(
     Level 2 assets count for at most 40% of the liquid assets, and level 2B for at most 15%. The caps bind
     bank by bank, and within each currency. One bank's surplus does not cover another's shortfall.
     """
-    require_share("hurdle", hurdle, 5)
+    require_between("hurdle", hurdle, 0, 5)
     table = supervisory_preset("lcr_weights") if weights is None else weights
     rates = checked(table, LCR_WEIGHTS, optional=["source"])
     rates["kind"] = matched(rates, "kind", _KINDS, "is not known")

@@ -8,13 +8,13 @@ import pandas as pd
 
 from calibration.inputs.schema import Schema
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.supervisory.checks import (
     amount,
     checked,
     key,
     matched,
     ratio,
-    require_share,
     share,
     shortfall,
     text,
@@ -58,7 +58,7 @@ def stable_funding(
     items: pd.DataFrame, weights: pd.DataFrame | None = None, *, hurdle: float = 1.0
 ) -> StableFunding:
     """NSFR = sum(factor * funding) / sum(factor * assets and commitments)."""
-    require_share("hurdle", hurdle, 5)
+    require_between("hurdle", hurdle, 0, 5)
     table = supervisory_preset("nsfr_weights") if weights is None else weights
     factors = checked(table, NSFR_WEIGHTS, optional=["source"])
     factors["kind"] = matched(factors, "kind", _KINDS, "is not known")

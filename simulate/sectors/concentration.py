@@ -9,8 +9,9 @@ import pandas as pd
 from calibration.errors import InputError, Problems
 from calibration.findings import Finding
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.sectors.holdings import is_cash, portfolios
-from simulate.supervisory.checks import ratio, require_share, shortfall, source
+from simulate.supervisory.checks import ratio, shortfall, source
 from simulate.tables import flag
 
 
@@ -32,7 +33,7 @@ def fund_concentration(
 
     Two funds overlap by the sum over issuers of min(w1, w2). A type's `overlap` is the mean over its pairs.
     """
-    require_share("limit", limit)
+    require_between("limit", limit, 0, 1)
     findings: list[Finding] = []
     profiles, rows = portfolios(funds, holdings, findings)
     if "issuer" not in rows:

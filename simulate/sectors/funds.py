@@ -12,8 +12,9 @@ from calibration.errors import InputError, Problems, listing
 from calibration.findings import Finding
 from calibration.inputs.frames import numeric_frame, numeric_series
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.sectors.holdings import portfolios, with_weights
-from simulate.supervisory.checks import ratio, require_share, shortfall, undefined
+from simulate.supervisory.checks import ratio, shortfall, source, undefined
 from simulate.tables import flag
 
 LEAST_PERIODS = 12
@@ -51,7 +52,7 @@ def historical_redemptions(flows: pd.DataFrame, *, tail: float = 0.01) -> Histor
 
     `flows` holds net flows over last period's NAV, a column per fund.
     """
-    require_share("tail", tail, 0.5)
+    require_between("tail", tail, 0, 0.5)
     flows = numeric_frame(flows, "flows")
     counts = flows.count()
     if len(short := counts.index[counts < LEAST_PERIODS]):
@@ -85,7 +86,7 @@ def fund_liquidity(
     `redemptions` are shares of NAV, positive for outflows: one for all, or by fund or else by fund type. Set
     `simultaneous` to false for shocks from different dates, whose draws on banks do not add up.
     """
-    require_share("borrowing_limit", borrowing_limit)
+    require_between("borrowing_limit", borrowing_limit, 0, 1)
     findings: list[Finding] = []
     profiles, rows = portfolios(funds, holdings, findings)
     rows = with_weights(rows, weights)
@@ -96,7 +97,7 @@ def fund_liquidity(
 
     liquid = rows["value"] * rows["weight"]
     cash, securities = total(liquid.where(rows["is_cash"], 0.0)), total(liquid.mask(rows["is_cash"], 0.0))
-    short_term = total(rows["value"] * _short_term(rows)) if "maturity" in rows else nav * np.nan
+    short_term = total(rows["value"] * _short_term(rows, findings)) if "maturity" in rows else nav * np.nan
     outflow = shock.clip(lower=0) * nav
     table = profiles.drop(columns="origin").assign(
         redemption=shock,
@@ -143,7 +144,8 @@ def _by_fund(redemptions: float | pd.Series | Mapping[str, float], profiles: pd.
     return shock
 
 
-def _short_term(rows: pd.DataFrame) -> pd.Series:
+def _short_term(rows: pd.DataFrame, findings: list[Finding]) -> pd.Series:
+    """Cash, and debt with under a year left. A share or a derivative is no debt, whatever its maturity."""
     problems = Problems()
     flag(
         problems,
@@ -153,7 +155,16 @@ def _short_term(rows: pd.DataFrame) -> pd.Series:
         "Give the years left.",
     )
     problems.raise_any()
-    return rows["is_cash"] | (rows["maturity"] < 1)
+    short = rows["maturity"] < 1
+    counted = rows["is_cash"] | (rows["is_bond"] & short)
+    if len(others := rows["instrument"][short & ~counted].unique()):
+        what = (
+            f"Holdings of {listing(others)} have a maturity under a year, but do not count as short-term "
+            "debt."
+        )
+        action = "If they are debt, give them weights by rating."
+        findings.append(Finding("maturity-unused", "note", what, source(rows), action))
+    return counted
 
 
 def _by_type(table: pd.DataFrame, lacking: pd.Series) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.inputs.schema import Schema
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.supervisory.checks import (
     amount,
     checked,
@@ -18,7 +19,6 @@ from simulate.supervisory.checks import (
     price_change,
     rate_change,
     ratio,
-    require_share,
     share,
     shortfall,
     signed_amount,
@@ -67,7 +67,6 @@ INSURER_SHOCKS = Schema(
         text("source", meaning="Where the shock comes from"),
     ),
 )
-DRIVERS = ("rates", "spreads", *_PRICES, "absorbed")
 _PLAUSIBLE_RATIO = (0.05, 50.0)
 
 
@@ -87,7 +86,7 @@ def insurer_stress(
     """Own funds change by -value * duration * shift on bonds, less the same on technical provisions, plus
     the price change on other assets. The capital requirement stays as it is.
     """
-    require_share("hurdle", hurdle, 5)
+    require_between("hurdle", hurdle, 0, 5)
     findings: list[Finding] = []
     rows = checked(insurers, INSURERS)
     for kind in ("sovereign", "corporate"):

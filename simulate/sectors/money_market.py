@@ -13,13 +13,13 @@ from calibration.findings import Finding
 from calibration.inputs.frames import numeric_series
 from calibration.inputs.schema import Schema
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.supervisory.checks import (
     amount,
     checked,
     key,
     matched,
     ratio,
-    require_share,
     shortfall,
     source,
     text,
@@ -68,7 +68,7 @@ def shadow_nav(
 
     Sovereign paper and cash take no spread shock.
     """
-    require_share("threshold_bp", threshold_bp, 10_000)
+    require_between("threshold_bp", threshold_bp, 0, 10_000)
     rates, spreads = (
         numeric_series(pd.Series(shocks), name).dropna().unique()
         for name, shocks in (("rates_bp", rates_bp), ("spreads_bp", spreads_bp))

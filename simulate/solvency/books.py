@@ -12,7 +12,9 @@ from calibration.errors import InputError, Problems, listing
 from calibration.findings import Finding
 from calibration.inputs.frames import require_columns
 from calibration.inputs.schema import Schema
-from simulate.solvency.irb import ASSET_CLASSES, MATURITY
+from simulate.banks.basel import MATURITY
+from simulate.banks.sheets import check_capital_units
+from simulate.solvency.irb import ASSET_CLASSES
 from simulate.solvency.tables import (
     BOND_BOOKS,
     FX_POSITIONS,
@@ -26,7 +28,6 @@ from simulate.tables import flag
 
 INCOME = ("net_interest_income", "other_income", "fund_fees", "operating_costs")
 _LOAN_OPTIONS = ("pd", "npl_ratio", "risk_weight", "maturity", "ltv", "interest_rate", "satellite")
-_PLAUSIBLE_RATIO = (0.005, 5.0)
 _MOST_ASSETS = 3  # exposures include commitments, so they may exceed total assets, but not by this much
 
 
@@ -91,13 +92,7 @@ def _banks(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     require_columns(banks, ["capital", "rea", "total_assets"], source(banks))
     require_positive(banks, "rea", "total_assets")
     for name in ("rea", "total_assets"):
-        if (
-            not _PLAUSIBLE_RATIO[0]
-            <= (typical := (banks["capital"] / banks[name]).abs().median())
-            <= _PLAUSIBLE_RATIO[1]
-        ):
-            what = f"The typical bank's capital is {100 * typical:.3g}% of its '{name}'."
-            raise InputError(what, where=source(banks), fix="Check the units of both.")
+        check_capital_units(banks, name, source(banks))
     if "return_on_assets" in banks and len(both := banks.columns.intersection(INCOME)):
         what = f"'return_on_assets' stands in for {listing(both)}, so income would count twice."
         raise InputError(what, where=source(banks), fix="Give one or the other.")

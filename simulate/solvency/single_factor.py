@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from calibration.errors import InputError
+from calibration.errors import InputError, listing
+from calibration.findings import Finding
 from calibration.results import Result
 from calibration.validation import Strict, validated
 from simulate.solvency.books import BankBooks
 from simulate.solvency.credit import starting_rates, stressed_lgd
 from simulate.solvency.earnings import bond_gain, repriced_gap
 from simulate.solvency.rules import Hurdles, Share, SharedRules, added_up, with_ratios
+from simulate.supervisory.checks import source
 
 Rise = Annotated[float, Field(ge=0, le=0.3)]
 Gains = Iterator[tuple[str, np.ndarray]]
@@ -71,7 +73,18 @@ def single_factor_tests(books: BankBooks, **shocks: Any) -> SingleFactorTests:
     )
     system["worst_change"] = by_bank["cet1_change"].groupby("test").min()
     system["kind"] = pd.Series(dict.fromkeys(markets, "market") | dict.fromkeys(defaults, "default"))
-    return SingleFactorTests(by_bank, system, chosen.hurdles, findings=books.findings)
+    return SingleFactorTests(
+        by_bank, system, chosen.hurdles, findings=(*books.findings, *_short_lists(books, chosen))
+    )
+
+
+def _short_lists(books: BankBooks, shocks: SingleShocks) -> list[Finding]:
+    if books.large_exposures is None:
+        return []
+    listed, most = books.large_exposures["bank"].value_counts(sort=False), max(shocks.largest, default=0)
+    few = listed.index[listed < most]
+    what = f"Fewer than {most} large exposures are listed for {listing(few)}, so only those default."
+    return [Finding("exposures-few", "note", what, source(books.large_exposures))] if len(few) else []
 
 
 def has_positions(books: BankBooks) -> bool:

@@ -90,11 +90,6 @@ def require_positive(rows: pd.DataFrame, *columns: str) -> None:
     problems.raise_any()
 
 
-def require_share(name: str, value: float, high: float = 1.0) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= high:
-        raise InputError(f"{value!r} cannot be used.", where=name, fix=f"Give a fraction from 0 to {high:g}.")
-
-
 def zero_where_absent(rows: pd.DataFrame, columns: Sequence[str], findings: list[Finding]) -> pd.DataFrame:
     absent = [name for name in columns if name not in rows]
     if absent:

@@ -12,6 +12,7 @@ from calibration.errors import InputError, listing, require_choice
 from calibration.findings import Finding
 from calibration.parameters.kinds import KINDS
 from calibration.parameters.parameter_set import LEVELS, ParameterSet, StressLevel
+from simulate.arguments import require_between
 from simulate.banks.basel import tabled_weight, weight_table
 from simulate.banks.capital import solvency
 from simulate.banks.state import BANK, SOUND
@@ -34,10 +35,7 @@ class Switches:
 
     def __post_init__(self) -> None:
         require_choice("accounting", self.accounting, get_args(Accounting))
-        if not 0 <= self.interbank_lgd <= 1:
-            raise InputError(
-                f"{self.interbank_lgd} cannot be used.", where="interbank_lgd", fix="Give a fraction."
-            )
+        require_between("interbank_lgd", self.interbank_lgd, 0, 1, "a fraction")
 
 
 @dataclass(frozen=True)
@@ -173,7 +171,7 @@ class _Builder:
         impact = self._take("Price impact of sales", "price_impact_bp", self.funds.index)
         funds["elasticity"] = 0.0 if elasticity is None else elasticity
         funds["impact"] = 0.0 if impact is None else impact / 1e4
-        self.findings += damping_findings(funds, self.funds.index, f", {self.severity.replace('_', ' ')}")
+        self.findings += _damping_findings(funds, self.funds.index, f", {self.severity.replace('_', ' ')}")
 
     def _fill_capital(self, banks: np.ndarray) -> None:
         sheets = self.banks
@@ -273,7 +271,7 @@ class _Builder:
         return _shares(deposits, self.funds["cash"]), _shares(loans, self.funds["debt"]), bonds
 
 
-def damping_findings(funds: np.ndarray, names: pd.Index, context: str = "") -> list[Finding]:
+def _damping_findings(funds: np.ndarray, names: pd.Index, context: str) -> list[Finding]:
     """Each round's return is about impact x elasticity x NAV times the last one's."""
     findings = []
     for name, gain in zip(names, funds["impact"] * funds["elasticity"] * funds["nav"], strict=True):

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import pandas as pd
 
-from calibration.errors import InputError
 from calibration.parameters.kinds import KINDS
 from calibration.parameters.parameter_set import Parameter, ParameterSet
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.system.model import Accounting
 from simulate.system.stress import stress_test
 from simulate.system.system import System
@@ -57,8 +56,7 @@ def fund_spiral(
         ("leverage", leverage, 0, math.inf, "debt over NAV, from 0 up"),
         ("cash_ratio", cash_ratio, 0, 1, "cash over NAV as a fraction, such as 0.02"),
     ):
-        if not (isinstance(value, Real) and math.isfinite(value) and low <= value <= high):
-            raise InputError(f"{value!r} cannot be used.", where=name, fix=f"Give {wanted}.")
+        require_between(name, value, low, high, wanted)
     values = {"flow_elasticity": elasticity, "price_impact_bp": impact_bp}
     parameters = tuple(
         Parameter(

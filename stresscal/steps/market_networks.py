@@ -12,22 +12,23 @@ from pydantic import Field
 from calibration.dependence.spillovers import fit_spillovers, spillover_sample
 from calibration.errors import InputError, Problems, listing, located
 from calibration.findings import Finding, placed
-from calibration.inputs.calendars import Frequency, period_numbers
+from calibration.inputs.calendars import Frequency
 from calibration.inputs.frames import on_one_calendar
 from calibration.inputs.schema import Column, Schema
 from calibration.parameters.parameter_set import ParameterSet
 from calibration.validation import Strict
 from data_samples.networks import cds_spreads
 from data_samples.system import SyntheticSystem
-from reports.sections.market_networks import (
-    cimdo_answer,
-    cimdo_section,
-    spillovers_answer,
-    spillovers_section,
-)
+from reports.sections.joint_distress import cimdo_answer, cimdo_section
+from reports.sections.spillovers import spillovers_answer, spillovers_section
 from simulate.network.cimdo import Prior, cimdo
 from simulate.network.cimdo_inputs import checked_inputs
-from simulate.network.distress import distress_from_returns, distress_from_spreads, refuse_cells
+from simulate.network.distress import (
+    calendar_changes,
+    distress_from_returns,
+    distress_from_spreads,
+    refuse_cells,
+)
 from simulate.tables import flag
 from stresscal.context import Context
 from stresscal.step import Outcome, Plan, Simulation
@@ -143,7 +144,7 @@ def _on_calendar(
     """At the coarsest of the series' frequencies and `frequency`. Weeks end on Fridays."""
     frame, common, findings = on_one_calendar(series, dict.fromkeys(series, "last"), frequency)
     if common == "weekly":
-        frame = frame.resample("W-FRI").last().loc[: frame.index[-1]]
+        frame = frame.resample("W-FRI").last()
     return frame, findings
 
 
@@ -223,7 +224,6 @@ def plan_spillovers(context: Context, settings: SpilloverSettings, _: ParameterS
 
 
 def _transformed(levels: pd.DataFrame, transform: Transform) -> pd.DataFrame:
-    """No change is taken across a gap in the calendar."""
     if transform == "levels":
         return levels
     if transform == "log-changes":
@@ -231,7 +231,7 @@ def _transformed(levels: pd.DataFrame, transform: Transform) -> pd.DataFrame:
             levels, levels <= 0, "data", "has no logarithm.", 'Correct it, or set transform = "changes".'
         )
         levels = np.log(levels)
-    return levels.diff()[np.diff(period_numbers(levels.index), prepend=-np.inf) == 1]
+    return calendar_changes(levels)
 
 
 def _example(system: SyntheticSystem) -> dict[str, pd.DataFrame]:

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from calibration.parameters.parameter_set import ParameterSet
 from data_samples.sectors import household_tables, insurer_tables, money_market_tables
-from reports.sections.fund_liquidity import money_market_answer, money_market_section
 from reports.sections.households import household_answer, household_section
 from reports.sections.insurers import insurer_answer, insurer_section
+from reports.sections.money_market import money_market_answer, money_market_section
 from simulate.sectors.households import HOUSEHOLD_SHOCKS, HOUSEHOLDS, HouseholdRules, household_stress
 from simulate.sectors.insurers import INSURER_SHOCKS, INSURERS, insurer_stress
 from simulate.sectors.money_market import MMF_HOLDINGS, SHOCKS_BP, shadow_nav

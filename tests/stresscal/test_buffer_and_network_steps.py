@@ -146,3 +146,16 @@ def test_banks_and_entities_that_are_left_out_are_named(tmp_path):
     found = {finding.code: finding.what for finding in run.findings}
     assert "'Gone'" in found["absent-at-date"]
     assert "'silent'" in found["entity-empty"]
+
+
+def test_weekly_quotes_from_midweek_keep_their_last_week(tmp_path):
+    wednesdays = pd.date_range("2020-01-01", periods=60, freq="W-WED", name="date")
+    levels = 0.02 * np.exp(np.random.default_rng(0).normal(0, 0.1, (60, 2)).cumsum(axis=0))
+    signals = pd.DataFrame(levels, wednesdays, ["A", "B"]).reset_index()
+    signals = signals.melt("date", var_name="entity", value_name="probability")
+    run = pipeline.run(
+        study(tmp_path, '[cimdo]\ndraws = 1024\nfrequency = "weekly"\n', distress_signals=signals)
+    )
+    dates = tables_of(run)["cimdo_dates"]
+    assert len(dates) == 60
+    assert dates["mean_probability"].iloc[-1] == pytest.approx(levels[-1].mean())

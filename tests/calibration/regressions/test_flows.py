@@ -98,3 +98,12 @@ def test_winsorising_tames_an_outlier_and_says_so():
 def test_bad_tables_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         fit_flow_performance(change(history()))
+
+
+@pytest.mark.filterwarnings("error")
+def test_categories_without_rows_are_no_fund_types():
+    table = history()
+    coded = table.assign(fund_type=pd.Categorical(table["fund_type"], ["closed", "f"]))
+    assert (
+        fit_flow_performance(coded).elasticity.to_dict() == fit_flow_performance(table).elasticity.to_dict()
+    )

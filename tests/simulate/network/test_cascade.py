@@ -118,3 +118,9 @@ def test_a_matrix_is_taken_as_read_table_returns_it(tmp_path):
     claims, capital = four_banks()
     claims.rename_axis("reporter").to_csv(tmp_path / "claims.csv")
     assert default_cascade(read_table(tmp_path / "claims.csv"), capital).induced_failures["A"] == 2
+
+
+def test_capital_may_have_its_names_in_a_column():
+    claims, capital = four_banks()
+    listed = pd.DataFrame({"bank": NAMES, "capital": capital.to_numpy()})[::-1].reset_index(drop=True)
+    assert default_cascade(claims, listed).by_bank.equals(default_cascade(claims, capital).by_bank)

@@ -158,3 +158,11 @@ def test_funds_probabilities_count_bad_months_on_the_calendar():
     )
     assert shares.index[-1] == MONTHS[34]
     assert result.findings[0].code == "probability-floored"
+
+
+def test_correlations_take_no_change_across_a_gap():
+    scores = np.random.default_rng(0).normal(-2, 0.02, (40, 2))
+    scores[20:] += 1
+    history = pd.DataFrame(special.ndtr(scores), MONTHS[:41].delete(20), ["a", "b"])
+    changes = np.delete(np.diff(scores, axis=0), 19, axis=0)
+    assert cimdo(history, draws=1024).correlation.loc["a", "b"] == pytest.approx(np.corrcoef(changes.T)[0, 1])

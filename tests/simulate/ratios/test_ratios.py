@@ -170,3 +170,10 @@ def test_ladder_orders_own_buckets_by_their_days():
         cash_flow_ladder(flows(("A", "c", "never", 1)), rates)
     with pytest.raises(InputError, match="ends on another day"):
         cash_flow_ladder(flows(("A", "c", "soon", 1)), rates.assign(until_days=[90, 5, 6]))
+
+
+def test_shortfalls_are_measured_against_the_hurdle():
+    lcr = liquidity_coverage(items(cash=60, other_wholesale=100), hurdle=0.8)
+    assert lcr.system["shortfall"].tolist() == pytest.approx([20] * 3)
+    nsfr = stable_funding(items(capital=100, other_assets=100), hurdle=np.float32(1.25))
+    assert nsfr.by_bank.loc["A", "shortfall"] == pytest.approx(25)

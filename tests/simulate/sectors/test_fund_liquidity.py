@@ -172,3 +172,18 @@ def test_a_government_fund_has_no_breaking_spread_and_days_are_refused():
     assert [f.code for f in result.findings] == ["ratio-undefined"]
     with pytest.raises(InputError, match="not days"):
         shadow_nav(MMF.assign(duration=[1, 30, 45]))
+
+
+def test_only_debt_with_under_a_year_left_is_short_term():
+    held = holdings(
+        ("cash", None, 0, 5),
+        ("corporate", "B", 0.99, 2),
+        ("corporate", "B", 1, 3),
+        ("equity", None, 0, 80),
+        ("other", None, 0.25, 10),
+    )
+    result = fund_liquidity(FUND, held, 0.1)
+    assert result.by_fund.loc["F", "short_term_assets"] == pytest.approx(0.07)
+    (finding,) = result.findings
+    assert finding.code == "maturity-unused"
+    assert "'equity', 'other'" in finding.what

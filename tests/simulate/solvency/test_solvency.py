@@ -271,3 +271,39 @@ def test_single_factors_by_hand():
     assert result.system.loc["Largest exposure defaults, gross", "shortfall"] == pytest.approx(3)
     with pytest.raises(InputError, match="no position"):
         single_factor_tests(BankBooks(bank()))
+
+
+@pytest.mark.parametrize(
+    ("odd", "words"),
+    [
+        ({"pd": 0.0}, "starts at zero"),
+        ({"pd": np.nan, "npl_ratio": 0.0}, "starts at zero"),
+        ({"ltv": np.nan}, "without an 'ltv'"),
+        ({"interest_rate": np.nan}, "without an 'interest_rate'"),
+    ],
+)
+def test_a_portfolio_that_escapes_a_risk_is_named(odd, words):
+    usual = {
+        "asset_class": "mortgage",
+        "exposure": 40,
+        "ltv": 0.8,
+        "interest_rate": 0.04,
+        "satellite": "firms",
+    }
+    books = BankBooks(bank(), pd.concat([loans(**usual), loans(**usual | odd, portfolio="odd")]))
+    (named,) = [f.what for f in project_solvency(books, path()).findings if " at A'" in f.what]
+    assert words in named
+    assert named.endswith(": 'odd at A'.")
+
+
+def test_a_list_of_large_exposures_that_is_too_short_is_noted():
+    books = BankBooks(bank(), large_exposures=row(counterparty="X", exposure=2))
+    assert "exposures-few" in codes(single_factor_tests(books))
+    assert "exposures-few" not in codes(single_factor_tests(books, largest=[1]))
+
+
+@pytest.mark.parametrize(("rate", "defaulted"), [({"pd": 0.2}, 16), ({"pd": np.nan, "npl_ratio": 0.2}, 20)])
+def test_house_prices_alone_raise_the_lgd_on_what_has_defaulted(rate, defaulted):
+    """A forced sale covers the whole loan before the fall, and 70% of it after."""
+    result = single_factor_tests(BankBooks(bank(), loans(ltv=0.8, **rate)))
+    assert result.system.loc["House prices down 30%", "loss"] == pytest.approx(0.3 * defaulted)

@@ -61,3 +61,10 @@ def test_a_path_needs_no_driver():
 def test_bad_drivers_are_refused(drivers, message):
     with pytest.raises(InputError, match=message):
         solvency_path(SCENARIO, **{"years": 2} | drivers)
+
+
+def test_changes_count_from_the_last_period_of_history():
+    scenario = build_scenario(TABLE[:14], TABLE[14:], dict.fromkeys(TABLE, "level"))
+    economy = {"short_rate": {"column": "rate", "unit": "percent"}, "equities": "index"}
+    path = solvency_path(scenario, years=1, economy=economy)
+    assert path.economy.loc[1].tolist() == pytest.approx([0.01 - 0.02, 70 / 80 - 1])
