@@ -66,3 +66,12 @@ def _returns(rng: np.random.Generator, market: pd.Series) -> np.ndarray:
         variance = decay * variance + (1 - decay) * rows[-1] ** 2
         q = (1 - alpha - beta) * target + alpha * np.outer(ndtri(uniforms), ndtri(uniforms)) + beta * q
     return np.array(rows)
+
+
+def crisis_periods(_: SyntheticSystem) -> dict[str, pd.DataFrame]:
+    """The two falls that the synthetic market is given."""
+    rows = [
+        ("first synthetic crisis", "2008-09-01", "2009-02-28"),
+        ("second synthetic crisis", "2020-02-01", "2020-03-31"),
+    ]
+    return {"crisis_periods": pd.DataFrame(rows, columns=["crisis", "start", "end"])}

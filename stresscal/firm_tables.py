@@ -50,10 +50,12 @@ LABELS = Schema(
     "The groups that firms belong to",
     (_FIRM, Column("business_model", "label", "Its business model"), Column("domicile", "label", "Its home")),
 )
-SOURCES: dict[Basis, tuple[str, str]] = {
+Levels = Basis | Literal["book_assets"]
+SOURCES: dict[Levels, tuple[str, str]] = {
     "prices": (PRICES.name, "price"),
     "market_values": (MARKET_VALUES.name, "market_value"),
     "book_equity": (BOOKS.name, "equity"),
+    "book_assets": (BOOKS.name, "assets"),
 }
 MARKET = "market"  # the name of the series that comes from the study's market table
 
@@ -65,7 +67,7 @@ class FirmReturns:
     returns: pd.DataFrame
     market: str | None
     firms: LogReturns
-    basis: Basis
+    basis: Levels
     frequency: Frequency
     files: str
     findings: tuple[Finding, ...]
@@ -85,7 +87,7 @@ def has_firms(context: Context) -> bool:
 
 
 def firm_returns(
-    context: Context, basis: Basis | None, market: str | None, frequency: Frequency | None, interpolate: bool
+    context: Context, basis: Levels | None, market: str | None, frequency: Frequency | None, interpolate: bool
 ) -> FirmReturns:
     """Without a `basis`, from the first of prices, market values and book equity that the study has."""
     basis = basis or next(name for name, (table, _) in SOURCES.items() if table in context.tables)

@@ -50,6 +50,18 @@ class Simulator:
     def totals(self, draws: int, horizon: int, crash: Crash | None, workers: int | None) -> np.ndarray:
         """The log return over the horizon: a row for each of the model's series, a column for each draw."""
         market = None if crash is None else self._crash_scores(draws, horizon, crash)
+        return self._totals(draws, horizon, market, workers)
+
+    def totals_given(self, market: np.ndarray) -> np.ndarray:
+        """Like `totals`, given the market's score at each step (row) of each draw (column)."""
+        return self._totals(market.shape[1], len(market), market, 1)
+
+    def market_totals(self, uniforms: np.ndarray) -> np.ndarray:
+        """The market's log return over the horizon, from its uniforms by step and draw."""
+        market, residuals = self.volatility.only(np.arange(1)), self.quantiles[0](uniforms[:, None])
+        return market.paths(residuals, self.variance[:1], self.lags[:1]).sum(axis=0)[0]
+
+    def _totals(self, draws: int, horizon: int, market: np.ndarray | None, workers: int | None) -> np.ndarray:
         commons = self._commons(horizon)
         totals = np.empty((len(self.order), draws))
 
@@ -134,7 +146,7 @@ class Simulator:
 
     def _crash_paths(self, draws: int, horizon: int, crash: Crash) -> np.ndarray:
         """Try paths of the market alone, and keep the uniforms of those that crash."""
-        stream, market = self._stream(_CRASH), self.volatility.only(np.arange(1))
+        stream = self._stream(_CRASH)
         batch = max(2**20 // horizon, 1)
         wanted = np.inf if crash.probability is None else round(draws / crash.probability)
         limit = np.inf if crash.threshold is None else crash.threshold
@@ -147,8 +159,7 @@ class Simulator:
                 raise InputError(what, where="crash", fix="Choose a milder crash, or fewer draws.")
             uniforms = stream.random((int(min(batch, wanted - tried)), horizon)) + 2.0**-55
             tried += len(uniforms)
-            residuals = self.quantiles[0](uniforms.T[:, None])
-            total = market.paths(residuals, self.variance[:1], self.lags[:1]).sum(axis=0)[0]
+            total = self.market_totals(uniforms.T)
             kept, totals = np.vstack([kept, uniforms[total < limit]]), np.r_[totals, total[total < limit]]
             if crash.probability is not None and len(kept) > draws:
                 worst = np.sort(np.argpartition(totals, draws - 1)[:draws])

@@ -16,7 +16,13 @@ from reports.sections import copula_charts
 from reports.wording import count, fixed, percent, plain, rough_percent
 
 _three, _four, _tenths = partial(fixed, digits=3), partial(fixed, digits=4), partial(percent, digits=1)
-_NAMES = {"decay": "Volatility decay", "alpha": "DCC alpha", "beta": "DCC beta", "dof": "Degrees of freedom"}
+_NAMES = {
+    "decay": "Volatility decay",
+    "alpha": "DCC alpha",
+    "beta": "DCC beta",
+    "dof": "Degrees of freedom",
+    "asset_decay": "Decay of assets' covariance",
+}
 _METHODS = {
     "median": "Median over series",
     "macgyver": "Median over pairs",
@@ -55,7 +61,13 @@ def copula_answer(profile: CopulaProfile) -> Text:
     return Text(text)
 
 
-def copula_section(profiles: Profiles, basis: str, exits: pd.DataFrame, truth: pd.Series | None) -> Section:
+def copula_section(
+    profiles: Profiles,
+    basis: str,
+    exits: pd.DataFrame,
+    truth: pd.Series | None,
+    assets: tuple[Frequency, float] | None = None,
+) -> Section:
     """The first of `profiles` is the study's model. The others are the same model at other frequencies."""
     frequency, main = next(iter(profiles.items()))
     others = " Only the first frequency is stored and used further." if len(profiles) > 1 else ""
@@ -68,7 +80,7 @@ def copula_section(profiles: Profiles, basis: str, exits: pd.DataFrame, truth: p
             "degrees of freedom mean more joint extremes. Each series counts on the dates that it "
             f"has.{others}"
         ),
-        _estimates(profiles, truth),
+        _estimates(profiles, truth, assets),
         *_constancy(profiles),
         Chart(
             "Volatility and correlation over time",
@@ -90,9 +102,12 @@ def _stacked(profiles: Profiles, table: str) -> pd.DataFrame:
     return stacked.reset_index([name for name in stacked.index.names if name]).reset_index(drop=True)
 
 
-def _estimates(profiles: Profiles, truth: pd.Series | None) -> Table:
+def _estimates(profiles: Profiles, truth: pd.Series | None, assets: tuple[Frequency, float] | None) -> Table:
     frequency, main = next(iter(profiles.items()))
     table = _stacked(profiles, "estimates")
+    if assets is not None:
+        row = {"frequency": assets[0], "parameter": "asset_decay", "value": assets[1]}
+        table = pd.concat([table, pd.DataFrame([row])], ignore_index=True)
     if truth is not None:
         table["true_value"] = table["parameter"].map(truth).where(table["frequency"] == frequency)
     columns: Columns = {

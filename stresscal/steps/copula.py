@@ -9,13 +9,14 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from calibration.dependence.copula import Family, Marginals, Volatility, fit_copula
+from calibration.dependence.covariance import fit_ewma_covariance
 from calibration.dependence.dcc import Method
 from calibration.dependence.dof import DofMethod
 from calibration.dependence.profile import copula_profile
 from calibration.dependence.student import DOF_RANGE
 from calibration.errors import InputError, located
 from calibration.findings import Finding, placed
-from calibration.inputs.calendars import Frequency
+from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency
 from calibration.inputs.schema import Column, Schema
 from calibration.parameters.copula import StoredCopula
 from calibration.parameters.parameter_set import ParameterSet
@@ -23,6 +24,7 @@ from calibration.validation import Strict
 from data_samples.listed_firms import listed_firms
 from reports.sections.copula import copula_answer, copula_section
 from stresscal.context import Context
+from stresscal.firm_sheets import Valuation, asset_returns
 from stresscal.firm_tables import (
     BOOKS,
     LABELS,
@@ -70,6 +72,8 @@ class CopulaSettings(Strict):
     alpha: float | None = Field(None, ge=0, le=1)
     beta: float | None = Field(None, ge=0, lt=1)
     dof: float | None = Field(None, ge=DOF_RANGE[0], le=DOF_RANGE[1])
+    assets: Valuation = "book"
+    asset_decay: float | None = Field(None, gt=0, lt=1)
     bootstrap: int = Field(0, ge=0)
     level: float = Field(0.95, gt=0, lt=1)
     constancy_test: bool = True
@@ -106,6 +110,13 @@ class CopulaSettings(Strict):
         options = (published.fixed() if published else {}) | own
         return options | {"dof": None} if self.family == "gaussian" else options
 
+    def fixed_asset_decay(self, frequency: Frequency) -> float | None:
+        """The study's, or else the preset's monthly one compounded to the `frequency`."""
+        published = self.published()
+        if self.asset_decay is None and published and published.asset_decay:
+            return published.asset_decay ** (12 / PERIODS_A_YEAR[frequency])
+        return self.asset_decay
+
 
 def plan_copula(context: Context, settings: CopulaSettings) -> Plan | None:
     if not (settings.estimate and has_firms(context)):
@@ -125,6 +136,7 @@ def plan_copula(context: Context, settings: CopulaSettings) -> Plan | None:
     if others and fixed:
         what = f"The fixed {', '.join(fixed)} cannot hold at more than one frequency."
         raise InputError(what, where=context.key("copula.other_frequencies"), fix="Remove one or the other.")
+    assets = asset_returns(context, settings.assets, settings.market, main.frequency, settings.interpolate)
     truth = context.tables.get(TRUTH.name)
 
     def run() -> Outcome:
@@ -145,16 +157,43 @@ def plan_copula(context: Context, settings: CopulaSettings) -> Plan | None:
             fits.append(replace(fit, findings=tuple(placed([*panel.findings, *fit.findings], place))))
             findings += [*fits[-1].findings, *placed(profile.findings, place)]
             profiles[panel.frequency] = profile
+        decay = None if assets is None else _asset_decay(assets, settings, context.workers, findings)
         known = None if truth is None else truth.frame.set_index("parameter")["value"]
         return Outcome(
-            sections=(copula_section(profiles, main.basis.replace("_", " "), main.firms.exits, known),),
+            sections=(
+                copula_section(
+                    profiles,
+                    main.basis.replace("_", " "),
+                    main.firms.exits,
+                    known,
+                    (assets.frequency, decay) if assets and decay else None,
+                ),
+            ),
             answer=(copula_answer(profiles[main.frequency]),),
             findings=tuple(findings),
-            stored={"copula": StoredCopula.of(fits[0])},
+            stored={"copula": StoredCopula.of(fits[0], asset_decay=decay)},
             result=fits[0],
         )
 
     return Plan("Copula of firms' returns", run)
+
+
+def _asset_decay(
+    assets: FirmReturns, settings: CopulaSettings, workers: int | None, findings: list[Finding]
+) -> float | None:
+    """Only solvency needs it, so books that are too short do not stop the copula."""
+    decay, least = settings.fixed_asset_decay(assets.frequency), settings.min_observations
+    try:
+        fit = fit_ewma_covariance(assets.returns, decay=decay, min_observations=least, workers=workers)
+    except InputError as error:
+        what = f"The covariance of asset returns cannot be fitted. {error}"
+        findings.append(Finding("asset-decay-missing", "warning", what, assets.files))
+        return None
+    findings += placed([*assets.findings, *fit.findings], "asset covariance")
+    if decay is not None:
+        what = f"The decay of {assets.frequency} asset returns is not estimated, but set to {decay:.4f}."
+        findings.append(Finding("value-assumed", "warning", what, "asset covariance"))
+    return fit.decay
 
 
 def _require_history(panel: FirmReturns, least: int) -> None:
