@@ -14,14 +14,14 @@ from pydantic import BeforeValidator, Field
 
 from calibration.errors import InputError, listing, located, suggest
 from calibration.findings import Finding
-from calibration.inputs.calendars import PERIODS_A_YEAR, period_numbers
+from calibration.inputs.calendars import period_numbers
 from calibration.inputs.frames import span
 from calibration.inputs.loading import ORIGIN, Table
 from calibration.inputs.schema import Column, Schema
 from calibration.parameters.macro import Shock, Variable
 from calibration.parameters.parameter_set import ParameterSet
 from calibration.scenarios.generate import generate_scenario, scenario_plan
-from calibration.scenarios.scenario import Scenario, build_scenario
+from calibration.scenarios.scenario import Scenario, build_scenario, periods_from
 from calibration.scenarios.variables import macro_variables
 from calibration.validation import Strict
 from stresscal.context import Context
@@ -189,9 +189,7 @@ def _as_of(scenario: Scenario, as_of: pd.Timestamp, where: str) -> Scenario:
     if history.empty:
         what = f"The history of the scenario's variables starts after the study's date, {as_of:%Y-%m-%d}."
         raise InputError(what, where=where, fix="Change study.as_of, or add history.")
-    step = f"{12 // PERIODS_A_YEAR[scenario.frequency]}ME"
-    dates = pd.date_range(history.index[-1], periods=len(published) + 1, freq=step, name="date")[1:]
-    dates = dates.as_unit(published.unit)
+    dates = periods_from(history.index[-1], len(published) + 1, scenario.frequency)[1:]
     shift = (period_numbers(published, scenario.frequency) - period_numbers(dates, scenario.frequency))[0]
     levels = [name for name, v in scenario.variables.items() if v.transform in ("level", "log", "spread")]
     what = (

@@ -16,7 +16,7 @@ from calibration.dependence.screening import position_after, varying, without_st
 from calibration.dependence.threads import serial_blas
 from calibration.dependence.volatility import VolatilityModel
 from calibration.errors import require_count
-from calibration.inputs.frames import numeric_frame
+from calibration.inputs.timelines import time_frame
 from calibration.results import Result
 
 
@@ -55,7 +55,7 @@ def fit_ewma_covariance(
     and lets a series that is absent keep its variance.
     """
     require_count("min_observations", min_observations, 3)
-    given = numeric_frame(returns, "returns")
+    given = time_frame(returns, "returns")
     frame = without_stale(varying(given, "returns")[0])[0]
     pairs = pair_up(frame / np.sqrt((frame**2).mean()), min_observations, "returns")
     target, findings = pairs.target()

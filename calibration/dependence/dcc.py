@@ -19,7 +19,7 @@ from calibration.dependence.screening import life_mask, position_after, require_
 from calibration.dependence.threads import serial_blas
 from calibration.errors import InputError, listing, require_choice, require_count
 from calibration.findings import Finding
-from calibration.inputs.frames import numeric_frame
+from calibration.inputs.timelines import time_frame
 from calibration.results import Result
 
 Method = Literal["macgyver", "composite", "neighbours", "full", "smoothing"]
@@ -77,7 +77,7 @@ def fit_dcc(
     `full` the joint likelihood. `smoothing` has alpha + beta = 1. Give `alpha` and `beta` to fix them.
     """
     require_count("min_observations", min_observations, 3)
-    frame, findings = varying(numeric_frame(z, "z"), "z")
+    frame, findings = varying(time_frame(z, "z"), "z")
     frame = _standardised(frame, findings)
     fit = fit_scores(frame, pair_up(frame, min_observations, "z"), method, alpha, beta, workers)
     return replace(fit, findings=(*findings, *fit.findings))
@@ -141,7 +141,11 @@ def _check_fixed(alpha: float | None, beta: float | None) -> None:
 def _standardised(frame: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     """The likelihood assumes unit variances. Data that is clearly in other units is rescaled."""
     sizes = np.sqrt(np.nanmean(frame.to_numpy() ** 2, axis=0))
-    off = (sizes < 0.5) | (sizes > 2)
+    # One series may be far off through an outlier. A common scale distorts alpha much sooner.
+    chance = 0.1 + 2 / np.sqrt(frame.count().median())
+    off = np.abs(np.log(sizes)) > np.log(2)
+    if abs(np.median(np.log(sizes))) > chance:
+        off |= np.abs(np.log(sizes)) > chance
     if not off.any():
         return frame
     what = (

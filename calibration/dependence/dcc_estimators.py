@@ -75,7 +75,7 @@ def macgyver(pairs: Pairs, workers: int | None) -> Estimate:
     if alpha > 0 and np.ptp(quartiles := np.quantile(betas[moving], [0.25, 0.75])) > _WIDE:
         what = (
             f"The middle half of the pairs' betas runs from {quartiles[0]:.2f} to {quartiles[1]:.2f}. The "
-            "data says little about beta, and its median then tends to be too low."
+            "data says little about beta, and its median then tends to be too low, and alpha's too high."
         )
         action = "Compare with method 'composite', or fix `alpha` and `beta`."
         findings.append(Finding("beta-imprecise", "warning", what, action=action))

@@ -21,7 +21,7 @@ from calibration.dependence.search import best_on_line
 from calibration.dependence.volatility import DECAY_GRID, VolatilityModel, decay_findings
 from calibration.errors import InputError, listing, require_choice, require_count
 from calibration.findings import Finding
-from calibration.inputs.frames import numeric_frame
+from calibration.inputs.timelines import time_frame
 from calibration.kernels import vector_kernel
 from calibration.results import Result
 
@@ -61,7 +61,7 @@ def fit_ewma(
     """
     require_choice("start", start, get_args(Start))
     require_count("min_observations", min_observations, 3)
-    given, findings = varying(numeric_frame(returns, "returns"), "returns")
+    given, findings = varying(time_frame(returns, "returns"), "returns")
     frame, stale = without_stale(given)
     findings += stale + gap_findings(given)
     values = np.array(frame.to_numpy(), order="C")

@@ -18,7 +18,11 @@ from calibration.dependence.screening import life_spans, position_after, require
 from calibration.dependence.simulation import Crash, Simulator
 from calibration.dependence.threads import serial_blas
 from calibration.errors import InputError, require_choice, require_count
+from calibration.findings import Finding
 from calibration.results import Result
+
+_MOST_VALUES = 500_000_000  # draws times series: 4 GB
+_LONGEST_HORIZON = 1000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +124,7 @@ class DynamicCopula(Result):
         """Log returns over the `horizon` periods after `date`: a row for each draw, a column per live series.
 
         With `crash`, every draw has the market's log return below that value; with `crash_probability`,
-        below that quantile. Returns above `cap` are set to it, and `.attrs["capped"]` counts them.
+        below that quantile. Returns above `cap` are set to it, and `.attrs["findings"]` says so.
         `series` chooses other columns: one that has ended is drawn with its last volatility.
         """
         require_count("draws", draws, 1)
@@ -129,6 +133,13 @@ class DynamicCopula(Result):
         if cap is not None:
             require_number("cap", cap, 0, np.inf)
         state, names = self.state(date), self.model.series
+        if int(draws) * len(names) > _MOST_VALUES:
+            what = f"{draws:,} draws of {len(names):,} series exceed the limit of {_MOST_VALUES:,} values."
+            raise InputError(what, where="draws", fix="Draw in batches, each with its own seed.")
+        if horizon > _LONGEST_HORIZON:
+            what = f"The limit is {_LONGEST_HORIZON:,} periods."
+            raise InputError(what, where="horizon", fix="Fit the model at a coarser frequency.")
+        series = [series] if isinstance(series, str) else series
         for name in [] if series is None else series:
             require_choice("series", name, names)
         chosen = np.flatnonzero(state.alive) if series is None else names.get_indexer(list(series))
@@ -145,7 +156,10 @@ class DynamicCopula(Result):
         table = pd.DataFrame(totals.T, columns=names[chosen], copy=False)
         if cap is not None:
             table = table.clip(upper=cap)
-            table.attrs = {"cap": cap, "capped": int(np.sum(totals > cap))}
+            capped = int(np.sum(totals > cap))
+            what = f"{capped:,} of {totals.size:,} log returns were above {cap:g}, and were set to it."
+            notes = [str(Finding("returns-capped", "note", what))] if capped else []
+            table.attrs = {"cap": cap, "capped": capped, "findings": notes}
         return table
 
     @serial_blas()

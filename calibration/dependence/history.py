@@ -20,7 +20,7 @@ from calibration.dependence.screening import (
 from calibration.errors import InputError, listing
 from calibration.findings import Finding
 from calibration.inputs.calendars import infer_frequency, period_numbers
-from calibration.inputs.frames import numeric_frame
+from calibration.inputs.timelines import time_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ def new_history(
     model: CopulaModel, returns: pd.DataFrame, last: State, resume: bool | None
 ) -> tuple[History, tuple[Finding, ...]]:
     """The history of returns that the model was not fitted on."""
-    given = numeric_frame(returns, "returns")
+    given = time_frame(returns, "returns")
     absent = model.series.difference(given.columns, sort=False)
     if len(absent) == len(model.series):
         what = f"None of the model's series ({listing(model.series)}) is here."

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from calibration.dependence.gpd import LEAST_SHAPE, Tail, can_fit, fit_gpd, inverse_survival, survival
+from calibration.dependence.screening import require_number
 from calibration.dependence.tails import TailDiagnostics, tail_diagnostics
 from calibration.errors import InputError
 from calibration.findings import Finding
@@ -79,10 +80,7 @@ def fit_marginal(x: Any, tail_fraction: float = 0.1) -> MarginalFit:
     The thresholds are the `tail_fraction` quantiles from each end. A tail with fewer than 10
     excesses, or fewer than 5 distinct ones, is taken to be exponential, with a finding.
     """
-    if not 0 < tail_fraction < 0.5:
-        raise InputError(
-            f"{tail_fraction} cannot be used.", where="tail_fraction", fix="Give a share between 0 and 0.5."
-        )
+    require_number("tail_fraction", tail_fraction, 0, 0.5)
     values = observed(x)
     low, high = np.quantile(values, [tail_fraction, 1 - tail_fraction])
     if high - low <= 1e-12 * max(abs(low), abs(high)):

@@ -15,6 +15,8 @@ from calibration.findings import Finding
 EIGENVALUE_FLOOR = 1e-4
 # Above this correlation two series are one, and their likelihood has no maximum.
 DUPLICATE = 0.9999
+# Ten times a large supervisor's panel. Time grows with the square of the number, and then with its cube.
+MOST_SERIES = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +101,23 @@ def _moments(values: np.ndarray, least: int) -> tuple[np.ndarray, np.ndarray, np
     return shared, sums / np.maximum(shared, 1), correlation
 
 
+def require_width(frame: pd.DataFrame, where: str) -> None:
+    if frame.shape[1] < 2:
+        raise InputError("Two series or more are needed.", where=where, fix="Add one.")
+    if frame.shape[1] > MOST_SERIES:
+        what = (
+            f"There are {frame.shape[1]:,} series on {len(frame):,} dates, and the limit is {MOST_SERIES:,}."
+        )
+        raise InputError(
+            what, where=where, fix="Give a column for each series and a row for each date, or fewer series."
+        )
+
+
 def pair_up(
     frame: pd.DataFrame, min_observations: int, where: str, returns: pd.DataFrame | None = None
 ) -> Pairs:
     """Duplicates are also sought in the `returns` behind `frame`, since different marginals disguise them."""
-    if frame.shape[1] < 2:
-        raise InputError("Two series or more are needed.", where=where, fix="Add one.")
+    require_width(frame, where)
     values = np.array(frame.to_numpy().T, order="C")
     # Sorting by entry gives neighbours long overlaps. The weighted sum only breaks ties.
     order = np.lexsort(

@@ -19,7 +19,8 @@ from calibration.inputs.calendars import (
     period_ends,
     period_numbers,
 )
-from calibration.inputs.frames import frequency_of, numeric_frame
+from calibration.inputs.frames import frequency_of
+from calibration.inputs.timelines import time_frame
 from calibration.results import Result
 
 
@@ -44,7 +45,7 @@ def log_returns(
     A series has exited once it is zero or blank for good. With `interpolate`, quarterly or rarer levels
     are joined by straight lines to give monthly ones, as in Jin (2024).
     """
-    given = numeric_frame(levels, "levels")
+    given = time_frame(levels, "levels")
     alive = given.where(life_mask(given.mask(given == 0)))
     if alive.isna().all(axis=None):
         raise InputError("Every level is zero or blank.", where="levels", fix="Give prices or book values.")

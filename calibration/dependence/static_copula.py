@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtri, stdtrit
 
 from calibration.dependence.correlation import nearest_correlation, tail_dependence
+from calibration.dependence.pairs import DUPLICATE, EIGENVALUE_FLOOR, require_width
 from calibration.dependence.student import best_dof, log_density
 from calibration.dependence.threads import serial_blas
 from calibration.errors import InputError, require_choice
@@ -22,9 +23,6 @@ from calibration.results import Result
 Method = Literal["likelihood", "kendall"]
 
 _MIN_SHARED = 10
-# Above this correlation two series are one, and the likelihood has no maximum.
-_DUPLICATE = 0.9999
-_EIGENVALUE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +61,7 @@ def fit_static_copula(uniforms: pd.DataFrame, method: Method = "likelihood") -> 
         method = "kendall"
     if method == "kendall":
         correlation = np.sin(np.pi / 2 * _pairwise(frame, "kendall", findings))
-    valid = nearest_correlation(correlation, _EIGENVALUE_FLOOR)
+    valid = nearest_correlation(correlation, EIGENVALUE_FLOOR)
     if method == "kendall" and valid is not correlation:
         what = (
             "The pairwise correlations were no valid matrix. The repair moved them by up to "
@@ -82,11 +80,6 @@ def fit_static_copula(uniforms: pd.DataFrame, method: Method = "likelihood") -> 
         method=method,
         findings=(*dict.fromkeys(findings), *estimate.findings),
     )
-
-
-def copula_log_density(uniforms: np.ndarray, correlation: np.ndarray, dof: float) -> np.ndarray:
-    """The log density of each row."""
-    return _Likelihood(uniforms, correlation).evaluate(stdtrit(dof, uniforms), correlation, dof)[0]
 
 
 class _Likelihood:
@@ -162,8 +155,7 @@ class _Likelihood:
 
 
 def _checked(frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.shape[1] < 2:
-        raise InputError("A copula needs two series or more.", where="uniforms", fix="Add one.")
+    require_width(frame, "uniforms")
     for name, column in frame.items():
         if (column <= 0).any() or (column >= 1).any() or column.nunique() < 2:
             what = "The values must vary, and lie strictly between 0 and 1."
@@ -194,7 +186,7 @@ def _pairwise(frame: pd.DataFrame, method: str, findings: list[Finding]) -> np.n
 
 
 def _obstacle(frame: pd.DataFrame, correlation: np.ndarray) -> str | None:
-    first, second = np.nonzero(np.triu(np.abs(correlation) > _DUPLICATE, 1))
+    first, second = np.nonzero(np.triu(np.abs(correlation) > DUPLICATE, 1))
     if len(first):
         return f"'{frame.columns[first[0]]}' and '{frame.columns[second[0]]}' move as one"
     if len(frame.dropna()) <= frame.shape[1] + 1:

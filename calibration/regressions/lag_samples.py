@@ -12,6 +12,7 @@ from calibration.errors import InputError, listing, require_count
 from calibration.findings import Finding
 from calibration.inputs.calendars import Frequency, infer_frequency, lagged, period_ends, period_numbers
 from calibration.inputs.frames import numeric_frame, span
+from calibration.inputs.timelines import time_frame
 from calibration.parameters.macro import Equation, Regressor
 from calibration.regressions.least_squares import require_full_rank, with_constant
 from calibration.results import Sample
@@ -94,7 +95,7 @@ def term_name(variable: str, lag: int) -> str:
 
 def dated_frame(data: pd.DataFrame | pd.Series, name: str) -> tuple[pd.DataFrame, Frequency]:
     """A checked table with text labels, stamped at period ends, and its frequency."""
-    frame = numeric_frame(data, name).rename(columns=str)
+    frame = time_frame(data, name).rename(columns=str)
     if not isinstance(frame.index, pd.DatetimeIndex):
         raise InputError("There are no dates.", where=name, fix="Put the dates in the index.")
     empty = frame.columns[frame.isna().all()]
@@ -132,7 +133,7 @@ def lag_sample(
     y = y.dropna()
     data = pd.concat([y.rename(OWN), macro], axis="columns", sort=True)
     columns = [lagged(data[name], lag, frequency).rename(term_name(name, lag)) for name, lag in terms]
-    x = numeric_frame(pd.concat(columns, axis="columns"), "lags").loc[y.index]
+    x = numeric_frame(pd.concat(columns, axis="columns", sort=True), "lags").loc[y.index]
     complete = x.notna().all(axis="columns")
     rows, needed = int(complete.sum()), 2 if in_panel else max(len(terms) + 4, _SHORTEST)
     sparsest = terms[int(x.count().to_numpy().argmin())][0]

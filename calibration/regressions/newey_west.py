@@ -9,8 +9,8 @@ import pandas as pd
 
 from calibration.errors import InputError, require_count
 from calibration.findings import Finding
-from calibration.inputs.calendars import Frequency, period_ends, period_numbers
-from calibration.inputs.frames import frequency_of, numeric_frame, numeric_series, span
+from calibration.inputs.calendars import period_numbers
+from calibration.inputs.timelines import paired
 from calibration.regressions.least_squares import (
     RegressionFit,
     r_squared,
@@ -38,8 +38,13 @@ def fit_newey_west(
     """
     if lags is not None:
         require_count("lags", lags)
-    target, regressors, frequency = paired(numeric_series(y, "y"), numeric_frame(x, "x"))
+    target, regressors, frequency = paired(y, x)
     periods = period_numbers(target.index, frequency)
+    if (twice := np.diff(periods) == 0).any():
+        what = f"The {frequency} period of {target.index[twice.argmax()]:%Y-%m-%d} has several rows."
+        raise InputError(
+            what, where="y", fix="Give one row a period, or a plain index to count lags in rows."
+        )
     complete = (target.notna() & regressors.notna().all(axis="columns")).to_numpy()
     findings = _dropped(target.index, complete)
     target, periods, design = target[complete], periods[complete], with_constant(regressors[complete])
@@ -66,19 +71,9 @@ def fit_newey_west(
     )
 
 
-def paired(y: pd.Series, x: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame, Frequency | None]:
-    """Line `y` and `x` up by period, however each stamps its dates."""
-    frequency = frequency_of(y.index)
-    if frequency != frequency_of(x.index):
-        what = f"y is {frequency or 'undated'} but x is {frequency_of(x.index) or 'undated'}."
-        raise InputError(what, fix="Bring them to one frequency.")
-    if frequency is not None and not y.index.equals(x.index):
-        y, x = y.set_axis(period_ends(y.index, frequency)), x.set_axis(period_ends(x.index, frequency))
-    if y.index.intersection(x.index).empty:
-        what = f"There are no common dates: y covers {span(y.index)} and x covers {span(x.index)}."
-        raise InputError(what, fix="Give both for the same periods.")
-    y, x = y.align(x, join="outer", axis=0)
-    return y, x, frequency
+def unit_free_lags(y: pd.Series, x: pd.DataFrame) -> int:
+    """The automatic lag on standardised regressors, so that percent or fractions give the same errors."""
+    return fit_newey_west(y, (x - x.mean()) / x.std()).lags
 
 
 def long_run_sum(scores: np.ndarray, periods: np.ndarray, lags: int) -> np.ndarray:

@@ -11,16 +11,14 @@ from calibration.errors import InputError, Problems, listing, located, require_c
 from calibration.findings import Finding, placed
 from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency
 from calibration.regressions.lag_samples import LagSample, dated_frame, lag_sample, term_name
-from calibration.regressions.newey_west import NeweyWestFit, fit_newey_west
+from calibration.regressions.newey_west import NeweyWestFit, fit_newey_west, unit_free_lags
 from calibration.regressions.unit_roots import unit_root_findings
 from calibration.results import Result
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PredictiveFit(Result):
-    slopes: (
-        pd.DataFrame
-    )  # by indicator and horizon: the estimate, its 95% band and the regression's particulars
+    slopes: pd.DataFrame  # by indicator and horizon: the estimate, its 95% band and the regression's facts
     regressions: dict[tuple[str, int], NeweyWestFit]
 
     def summary(self) -> pd.DataFrame:
@@ -50,10 +48,9 @@ def fit_predictive(
     overlap = overlap or PERIODS_A_YEAR[frequency]
     regressions, rows, findings = {}, {}, list[Finding]()
     for (name, horizon), sample in samples.items():
-        x = (sample.x - sample.x.mean()) / sample.x.std()
-        # The lag is chosen on standardised regressors either way, so that it does not depend on their units.
-        chosen = max(fit_newey_west(sample.y, x).lags, horizon + overlap - 1) if lags is None else lags
-        regressions[name, horizon] = fit = fit_newey_west(sample.y, x if standardise else sample.x, chosen)
+        x = (sample.x - sample.x.mean()) / sample.x.std() if standardise else sample.x
+        chosen = max(unit_free_lags(sample.y, sample.x), horizon + overlap - 1) if lags is None else lags
+        regressions[name, horizon] = fit = fit_newey_west(sample.y, x, chosen)
         estimate, error, pvalue = fit.summary().loc[term_name(name, horizon)]
         band = (estimate - ndtri(0.975) * error, estimate + ndtri(0.975) * error)
         rows[name, horizon] = (estimate, error, pvalue, *band, fit.r_squared, fit.sample.observations, chosen)

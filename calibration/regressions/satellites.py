@@ -17,7 +17,7 @@ from calibration.parameters.macro import Equation
 from calibration.regressions.lag_averaging import Averaging, LagAverage, average_lag_models, weak_link
 from calibration.regressions.lag_samples import OWN, Lags, LagSample, dated_frame, lag_sample, term_name
 from calibration.regressions.least_squares import CONSTANT, RegressionFit, require_full_rank, with_constant
-from calibration.regressions.newey_west import fit_newey_west
+from calibration.regressions.newey_west import fit_newey_west, unit_free_lags
 from calibration.regressions.panel import fit_panel
 from calibration.regressions.screening import largest_root
 from calibration.regressions.unit_roots import unit_root_findings
@@ -86,7 +86,7 @@ def fit_satellites(
             if method == "bma":
                 models[name] = average_lag_models(sample, checked.settings, workers)
             elif method == "single":
-                models[name] = fit_newey_west(sample.y, sample.x)
+                models[name] = fit_newey_west(sample.y, sample.x, unit_free_lags(sample.y, sample.x))
     problems.raise_any()
     coefficients, long_run = {}, {}
     for name, model in models.items():

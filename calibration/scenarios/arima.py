@@ -20,8 +20,8 @@ _KPSS_LEVEL = 0.05
 def arima_path(past: pd.Series, given: pd.Series) -> tuple[pd.Series, list[Finding]]:
     """Fill the NaNs of `given`, the periods after `past`, with their means given all known values.
 
-    `past` has a row for every period. A KPSS test decides on one difference, and BIC on the orders up to 2.
-    The model is estimated on history alone, so an imposed shock moves the path but not the dynamics.
+    `past` has a row for every period. A KPSS test decides on one difference, and BIC on the orders up to 2
+    and on a drift. It is estimated on history alone, so an imposed shock moves the path but not the dynamics.
     """
     from statsmodels.tsa.arima.model import ARIMA
     from statsmodels.tsa.stattools import kpss
@@ -39,9 +39,12 @@ def arima_path(past: pd.Series, given: pd.Series) -> tuple[pd.Series, list[Findi
         # Poor starting values and p-values off the table are routine here; convergence is checked below.
         warnings.simplefilter("ignore")
         differences = int(kpss(values[~np.isnan(values)], nlags="auto")[1] < _KPSS_LEVEL)
-        for own, moving in itertools.product(range(_LONGEST_ORDER + 1), repeat=2):
+        # statsmodels gives a differenced series no drift unless asked, and a growing one would stop growing.
+        orders, trends = range(_LONGEST_ORDER + 1), ["n", "t"] if differences else ["c"]
+        for own, moving, trend in itertools.product(orders, orders, trends):
             try:
-                fits.append(ARIMA(values, order=(own, differences, moving)).fit(cov_type="none"))
+                model = ARIMA(values, order=(own, differences, moving), trend=trend)
+                fits.append(model.fit(cov_type="none"))
             except np.linalg.LinAlgError:
                 continue
     fits = [fit for fit in fits if fit.mle_retvals["converged"] and np.isfinite(fit.bic)]
@@ -54,9 +57,10 @@ def arima_path(past: pd.Series, given: pd.Series) -> tuple[pd.Series, list[Findi
         best.params, cov_type="none"
     )
     means = whole.smoother_results.smoothed_forecasts[0, -len(given) :]
+    drift = " with drift" if best.model.trend == "t" else ""
     what = (
         f"{given.isna().sum()} of its {len(given)} periods were not given and come from an "
-        f"ARIMA{best.model.order} model, the best of {len(fits)} that converged."
+        f"ARIMA{best.model.order} model{drift}, the best of {len(fits)} that converged."
     )
     return given.fillna(pd.Series(centre + scale * means, given.index)), [
         Finding("arima-path", "note", what, place)

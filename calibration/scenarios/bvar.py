@@ -162,7 +162,7 @@ def bvar_sample(
 def _residual_scales(table: pd.DataFrame, sample: LagSample) -> pd.Series:
     scales = {}
     for name in table.columns:
-        pairs = pd.concat([table[name], lagged(table[name], 1, sample.frequency)], axis="columns")
+        pairs = pd.concat([table[name], lagged(table[name], 1, sample.frequency)], axis="columns", sort=True)
         now, before = pairs.loc[sample.y.index].dropna().to_numpy().T
         design = np.column_stack([np.ones(len(now)), before])
         scales[name] = np.std(now - design @ np.linalg.lstsq(design, now, rcond=None)[0], ddof=2)

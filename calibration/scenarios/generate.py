@@ -11,7 +11,7 @@ import pandas as pd
 
 from calibration.errors import InputError, listing, require_count, suggest
 from calibration.findings import ranked
-from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency, period_ends, period_numbers
+from calibration.inputs.calendars import Frequency, period_ends, period_numbers
 from calibration.inputs.frames import as_numbers, numeric_frame, span
 from calibration.parameters.macro import Variable
 from calibration.regressions.unit_roots import unit_root_findings
@@ -19,7 +19,7 @@ from calibration.scenarios.arima import arima_path
 from calibration.scenarios.bvar import BvarFit, bvar_sample, fit_bvar
 from calibration.scenarios.checks import require_same_units, vouched
 from calibration.scenarios.conditional import conditional_forecast
-from calibration.scenarios.scenario import Scenario, beyond, market_return
+from calibration.scenarios.scenario import Scenario, beyond, market_return, periods_from
 from calibration.scenarios.variables import (
     Declarations,
     declared,
@@ -103,7 +103,9 @@ def generate_scenario(
     findings = [*fit.findings, *unit_root_findings(past, plan.frequency)]
     findings += [vouched(f"variable '{variable}'") for variable in units_checked]
     given = plan.conditions.copy()
-    every_period = pd.date_range(past.index[0], past.index[-1], freq=_step(plan.frequency))
+    every_period = periods_from(
+        past.index[0], int(np.ptp(period_numbers(past.index, plan.frequency))) + 1, plan.frequency
+    )
     for variable in outside:
         if given[variable].hasnans:
             given[variable], notes = arima_path(past[variable].reindex(every_period), given[variable])
@@ -149,12 +151,8 @@ def scenario_plan(
     require_count("periods", periods, 1)
     known = declared(variables)
     levels, frequency = source_table(history, source_columns(known), "history")
-    if PERIODS_A_YEAR[frequency] > 12:
-        raise InputError(f"The history is {frequency}.", where="history", fix="Give monthly or coarser data.")
     past = transformed(levels, frequency, known)
-    dates = pd.date_range(past.index[-1], periods=periods + 1, freq=_step(frequency), name="date")[
-        1:
-    ].as_unit("ns")
+    dates = periods_from(past.index[-1], periods + 1, frequency)[1:]
     given = _conditions({} if conditions is None else conditions, dates, frequency)
     for setting, names in (("exogenous", exogenous), ("conditions", given), ("units_checked", units_checked)):
         for name in set(names).difference(known):
@@ -181,10 +179,6 @@ def scenario_plan(
         raise InputError(what, where="market", fix="Declare one, such as its growth.")
     market_variable = from_market[0] if from_market else None
     return ScenarioPlan(known, levels, past, given.reindex(columns=past.columns), frequency, market_variable)
-
-
-def _step(frequency: Frequency) -> str:
-    return f"{12 // PERIODS_A_YEAR[frequency]}ME"
 
 
 def _conditions(conditions: Conditions, dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from calibration.errors import InputError, Problems, listing, suggest
 from calibration.findings import Finding
-from calibration.inputs.calendars import Frequency, period_ends, period_numbers
+from calibration.inputs.calendars import PERIODS_A_YEAR, Frequency, period_ends, period_numbers
 from calibration.inputs.frames import span
 from calibration.parameters.macro import Variable
 from calibration.results import Result
@@ -101,6 +101,14 @@ def build_scenario(
     return Scenario(
         name, before, after, returns, known, frequency, findings=(*findings, *beyond(before, after))
     )
+
+
+def periods_from(first: pd.Timestamp, count: int, frequency: Frequency) -> pd.DatetimeIndex:
+    """The ends of `count` periods in a row, from the one that ends on `first`."""
+    if PERIODS_A_YEAR[frequency] > 12:
+        raise InputError(f"The history is {frequency}.", where="history", fix="Give monthly or coarser data.")
+    step = f"{12 // PERIODS_A_YEAR[frequency]}ME"
+    return pd.date_range(first, periods=count, freq=step, name="date").as_unit("ns")
 
 
 def market_return(start: float, levels: pd.Series) -> pd.Series:

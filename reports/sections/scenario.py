@@ -19,7 +19,7 @@ from reports import charts
 from reports.document import Block, Chart, Columns, Section, Table, Text, view
 from reports.wording import fixed, number, percent, rough_percent
 
-_PERIODS = {"monthly": "month", "quarterly": "quarter", "annual": "year"}
+_PERIODS = {"monthly": "month", "quarterly": "quarter", "half-yearly": "half-year", "yearly": "year"}
 
 
 def horizon_words(shock: Shock) -> str:

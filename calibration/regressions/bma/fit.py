@@ -9,12 +9,12 @@ import pandas as pd
 
 from calibration.errors import InputError, listing, require_choice, require_count
 from calibration.findings import Finding
-from calibration.inputs.frames import frequency_of, numeric_frame, numeric_series
+from calibration.inputs.frames import frequency_of
+from calibration.inputs.timelines import paired
 from calibration.regressions.bma.enumeration import enumerate_models
 from calibration.regressions.bma.mc3 import sample_models
 from calibration.regressions.bma.posterior import BmaFit, bma_result
 from calibration.regressions.bma.space import GPrior, ModelPrior, model_space
-from calibration.regressions.newey_west import paired
 from calibration.regressions.unit_roots import unit_root_findings
 from calibration.results import Sample
 
@@ -66,7 +66,7 @@ def fit_bma(
 
 def bma_sample(y: pd.Series, x: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame, Sample, tuple[Finding, ...]]:
     """The rows that every candidate has: weights compare models only if all are fitted on the same ones."""
-    target, candidates, frequency = paired(numeric_series(y, "y"), numeric_frame(x, "x"))
+    target, candidates, frequency = paired(y, x)
     complete = target.notna() & candidates.notna().all(axis="columns")
     missing = candidates[target.notna()].isna().sum().sort_values(ascending=False, kind="stable")
     lacking = listing([*missing.index[missing > 0], *([target.name] if target.hasnans else [])])

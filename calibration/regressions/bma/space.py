@@ -157,7 +157,9 @@ def _log_model_prior(prior: ModelPrior, prior_size: float | None, forced: int, c
     """The log prior of one model of each size, up to a constant."""
     require_choice("model_prior", prior, get_args(ModelPrior))
     free = count - forced
-    if prior_size is not None and (prior == "uniform" or not 0 < prior_size < free):
+    if prior_size is not None and (
+        prior == "uniform" or not (isinstance(prior_size, Real) and 0 < float(prior_size) < free)
+    ):
         fix = f"Give a number between 0 and {free}, with the 'binomial' or 'beta-binomial' model prior."
         raise InputError(f"{prior_size!r} cannot be used.", where="prior_size", fix=fix)
     chosen = np.maximum(np.arange(count + 1) - forced, 0)

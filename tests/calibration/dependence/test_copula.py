@@ -213,3 +213,42 @@ def test_the_bootstrap_leaves_out_what_was_fixed(returns):
 def test_importing_loads_no_slow_library():
     code = "import sys, calibration; print({'arch', 'statsmodels', 'copulae'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_market_may_be_given_as_data(ragged_fit):
+    panel, fit = ragged_fit
+    banks, market = panel.drop(columns="market"), panel["market"]
+    longer = pd.concat([market, pd.Series(0.01, market.index[-1:] + pd.offsets.MonthEnd(), name="market")])
+    for returns, given in [
+        (banks, longer.to_period("M").to_timestamp()),
+        (banks, market.to_numpy()),
+        (panel, market),
+    ]:
+        other = fit_copula(returns, given)
+        assert other.market == "market"
+        assert estimates(other) == pytest.approx(estimates(fit), rel=1e-4)
+        assert other.volatility.index.equals(fit.volatility.index)
+    with pytest.raises(InputError, match="with other values"):
+        fit_copula(panel, 2 * market)
+
+
+@pytest.mark.parametrize("spell", [lambda d: d.strftime("%b %Y"), lambda d: 100 * d.year + d.month])
+def test_dates_spelled_as_labels_are_put_in_order(ragged_fit, spell):
+    panel, fit = ragged_fit
+    newest_first = panel.set_axis(spell(panel.index)).iloc[::-1]
+    assert estimates(fit_copula(newest_first, "market")) == pytest.approx(estimates(fit))
+
+
+def test_a_profile_interval_is_not_passed_off_as_exact(returns, codes):
+    (finding,) = (f for f in fit_copula(returns).findings if f.code == "dof-interval-narrow")
+    assert finding.severity == "warning"
+    assert "dof-interval-narrow" not in codes(fit_copula(returns, dof=5))
+
+
+def test_sizes_past_the_limits_are_refused(ragged_fit):
+    with pytest.raises(InputError, match="1,501 series on 3 dates, and the limit is 1,500"):
+        fit_copula(np.ones((3, 1501)))
+    with pytest.raises(InputError, match="exceed the limit"):
+        ragged_fit[1].simulate(10**8)
+    with pytest.raises(InputError, match="limit is 1,000 periods"):
+        ragged_fit[1].simulate(10, horizon=1001)

@@ -188,10 +188,11 @@ def test_few_checkpoints_give_the_same_path(monkeypatch):
     assert all(sparse.correlation(date).equals(one) for date, one in zip(z.index, expected, strict=True))
 
 
-def test_scores_in_other_units_are_rescaled(codes):
+@pytest.mark.parametrize("unit", [0.6, 1.6, 100])
+def test_scores_in_other_units_are_rescaled(codes, unit):
     z = scores(4)
     z /= np.sqrt((z**2).mean())
-    fit, scaled = fit_dcc(z), fit_dcc(100 * z)
+    fit, scaled = fit_dcc(z), fit_dcc(unit * z)
     assert (scaled.alpha, scaled.beta) == pytest.approx((fit.alpha, fit.beta), abs=1e-5)
     assert "scores-rescaled" in codes(scaled) - codes(fit)
 

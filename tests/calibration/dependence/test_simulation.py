@@ -102,6 +102,7 @@ def test_a_cap_is_applied_and_counted(ragged_fit):
     capped = fit.simulate(1000, cap=cap)
     assert np.array_equal(capped, np.minimum(free, cap))
     assert capped.attrs["capped"] == (free > cap).sum().sum() > 0
+    assert f"{capped.attrs['capped']} of {free.size:,} log returns" in capped.attrs["findings"][0]
 
 
 @pytest.mark.parametrize("dof", [1, 1.3, 2.5, 11, 200, np.inf])

@@ -4,12 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import stdtrit
 
 from calibration import InputError, fit_static_copula
 from calibration.dependence.correlation import nearest_correlation, tail_dependence
-from calibration.dependence.static_copula import copula_log_density
+from calibration.dependence.static_copula import _Likelihood
 
 CORRELATION = np.array([[1, 0.6, -0.2], [0.6, 1, 0.1], [-0.2, 0.1, 1]])
+
+
+def copula_log_density(uniforms, correlation, dof):
+    return _Likelihood(uniforms, correlation).evaluate(stdtrit(dof, uniforms), correlation, dof)[0]
 
 
 def sample(rows, dof=5):

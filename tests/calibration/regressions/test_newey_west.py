@@ -80,3 +80,35 @@ def test_a_redundant_regressor_is_named(extra, message):
     y, x = sample()
     with pytest.raises(InputError, match=message):
         fit_newey_west(y, x.assign(c=extra))
+
+
+def test_an_array_goes_by_position():
+    y, x = sample()
+    expected = fit_newey_west(y[5:], x[5:], 3).std_errors.to_numpy()
+    numbered, backwards = y.reset_index(drop=True)[5:], x[5:].iloc[::-1]
+    for pair in [(y[5:], x[5:].to_numpy()), (numbered, x[5:].to_numpy()), (y.to_numpy()[:4:-1], backwards)]:
+        assert_allclose(fit_newey_west(*pair, 3).std_errors, expected)
+    with pytest.raises(InputError, match="y has 115 rows but x has 120"):
+        fit_newey_west(y.to_numpy()[5:], x.to_numpy())
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda d: d.strftime("%b %Y"),
+        lambda d: 100 * d.year + d.month,
+        lambda d: [f"t{i}" for i in range(len(d))],
+    ],
+)
+def test_labels_keep_the_order_of_time(spell):
+    y, x = sample()
+    labels = spell(y.index)
+    fit = fit_newey_west(y.set_axis(labels).iloc[1:], x.set_axis(labels), 4)
+    assert_allclose(fit.std_errors, fit_newey_west(y[1:], x, 4).std_errors)
+
+
+def test_several_rows_in_one_period_are_refused():
+    y, x = sample()
+    hours = pd.date_range("2020", periods=len(y), freq="h")
+    with pytest.raises(InputError, match="several rows"):
+        fit_newey_west(y.set_axis(hours), x.set_axis(hours), 4)

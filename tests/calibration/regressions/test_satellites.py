@@ -92,3 +92,9 @@ def test_pds_of_zero_and_unexpected_signs_are_findings():
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
         call(*planted())
+
+
+def test_a_single_equations_errors_do_not_depend_on_units():
+    pds, macro = planted()
+    fit, other = (fit_satellites(pds, table, method="single") for table in (macro, macro * [0.01, 100]))
+    assert_allclose(fit.coefficients["pvalue"], other.coefficients["pvalue"], rtol=1e-6)

@@ -140,3 +140,11 @@ def test_conditions_beyond_the_model_are_findings():
 def test_bad_input_is_named(change, arguments, message):
     with pytest.raises(InputError, match=message):
         generate_scenario(change(planted()), LEVELS, **arguments)
+
+
+def test_arima_keeps_a_growing_series_growing():
+    data = planted()
+    level = pd.Series(np.cumsum(0.4 + np.random.default_rng(0).normal(size=len(data))), data.index)
+    path, findings = arima_path(level, ahead(data, 8)["world"])
+    assert_allclose(path - level.iloc[-1], level.diff().mean() * np.arange(1, 9), rtol=1e-3)
+    assert "with drift" in findings[0].what
