@@ -27,7 +27,7 @@ from stresscal.step import Outcome, Progress
 
 STRESS = "stress"
 # Steps that run after calibration, but fit a model of their own.
-_ESTIMATING = ("cimdo", "spillovers", "indicators", "merton")
+_ESTIMATING = ("cimdo", "spillovers", "indicators")
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,11 @@ def _scenario(key: str, context: Context, outcome: Outcome) -> Iterator[Reviewed
         arguments = settings.arguments(context.study.study.seed)
         fit = fit_satellites(*data, **arguments, workers=context.workers)
         equations = fitted.satellite_equations(satellite_samples(*data, **arguments), fit)
-        estimates = fit.coefficients[["estimate", "std_error"]].rename_axis(["group", "term"]).reset_index()
+        estimates = (
+            fit.coefficients.drop(columns="pvalue", errors="ignore")
+            .rename_axis(["group", "term"])
+            .reset_index()
+        )
         yield Reviewed("satellites", "Credit satellites", equations, estimates=estimates)
     if study[key].generate is not None:
         yield Reviewed("scenario_generator", "Scenario generator")
@@ -159,7 +163,8 @@ def _redemptions(
         for name, sample in checked.samples.items()
     }
     moments = {
-        name: pd.DataFrame({"estimate": f.bma.mean, "std_error": f.bma.std}) for name, f in fits.items()
+        name: pd.DataFrame({"estimate": f.bma.mean, "std_error": f.bma.std, "inclusion": f.bma.inclusion})
+        for name, f in fits.items()
     }
     estimates = pd.concat(moments, names=["group", "term"]).reset_index()
     equations = fitted.averaged_equations(checked.samples, checked.settings, fits)

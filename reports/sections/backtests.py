@@ -110,7 +110,8 @@ def _risk(title: str, result: RiskBacktest) -> list[Block]:
     note = (
         f"{_period(table, result.refits)} The zone is Basel's traffic light at this sample size. The last "
         "six "
-        "columns are unadjusted p-values. The portfolio weighs its series alike."
+        "columns are p-values that allow for the error of the estimates, but not for the number of tests. "
+        "The portfolio weighs its series alike."
     )
     name = table["series"].iloc[0]
     rows = result.forecasts[(result.forecasts["forecaster"] == MODEL) & (result.forecasts["series"] == name)]

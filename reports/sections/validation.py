@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import PurePath
+from typing import get_args
 
 import pandas as pd
 
-from calibration.findings import Finding
+from calibration.findings import Finding, Severity, findings_table
 from calibration.parameters.parameter_set import ParameterSet
 from reports.document import Block, Columns, Section, Table, Text, view
 from reports.sections.backtests import backtest_blocks, by_model, challenger_blocks
-from reports.sections.front import attention_section, record_section
+from reports.sections.front import record_section
 from reports.sections.losses import named
 from reports.sections.model_cards import CARDS
 from reports.sections.parameters import parameters_section
@@ -22,6 +25,8 @@ from simulate.backtests.verdicts import Thresholds
 from simulate.system.exercise import Exercise
 
 _LONG = 30
+_ON_FIRST_PAGE = 3
+_LEAST_INCLUSION = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,8 +53,7 @@ def validation_sections(dossier: Dossier) -> tuple[Section, ...]:
         "has too little data."
     )
     return (
-        verdict_section(reviews, dossier.thresholds),
-        _findings(dossier.findings),
+        *_opening(dossier),
         _lineage(dossier),
         _methods(reviews),
         _estimates(dossier),
@@ -79,9 +83,7 @@ def validation_sections(dossier: Dossier) -> tuple[Section, ...]:
         Section(
             "Change since last year",
             _blocks(dossier, "previous")
-            or (
-                Text("There is no earlier parameter set to compare with. Give its `path` under [previous]."),
-            ),
+            or (Text("There is no earlier parameter set to compare with. Give its path under [previous]."),),
         ),
         _overrides(dossier.parameters),
         _limits(dossier),
@@ -93,24 +95,38 @@ def _blocks(dossier: Dossier, key: str) -> tuple[Block, ...]:
     return tuple(block for section in dossier.borrowed.get(key, ()) for block in section.blocks)
 
 
-def _findings(findings: Sequence[Finding]) -> Section:
-    (block,) = attention_section(findings).blocks
-    notes = "Notes for the record are in the main report."
-    return Section(
-        "Open findings",
-        (replace(block, note=notes) if isinstance(block, Table) else Text(f"There are none. {notes}"),),
+def _opening(dossier: Dossier) -> tuple[Section, ...]:
+    """The verdicts and the gravest findings share the first page. Any further findings follow it."""
+    first, table = verdict_section(dossier.reviews, dossier.thresholds), findings_table(dossier.findings)
+    tally = table["severity"].value_counts().reindex(get_args(Severity), fill_value=0)
+    text = f"Open findings by severity: critical {tally['critical']}, warning {tally['warning']}. "
+    text += f"The main report has the notes for the record ({tally['note']})."
+    rows = table[table["severity"] != "note"]
+    rows = rows.assign(text=[str(Finding(**row)).split("] ", 1)[1] for row in rows.to_dict("records")])
+    columns: Columns = {"severity": ("Severity", str), "text": ("Finding", str)}
+    gravest, rest = rows[:_ON_FIRST_PAGE], rows[_ON_FIRST_PAGE:]
+    note = "The next section has the others." if len(rest) else ""
+    first = replace(
+        first,
+        blocks=(
+            *first.blocks,
+            Text(text),
+            Table("", "The gravest open findings", gravest, view(gravest, columns), note),
+        ),
     )
+    further = Section("Further open findings", (Table("", "By severity", rest, view(rest, columns)),))
+    return (first, further) if len(rest) else (first,)
 
 
 def _lineage(dossier: Dossier) -> Section:
-    parameters = dossier.parameters
+    parameters, inputs = dossier.parameters, dossier.inputs
     cut = f"No estimate uses data after {parameters.as_of}. " if parameters.as_of else ""
     text = (
-        f"{cut}The manifest beside this report has the hash of every input and output, and `stresscal "
-        "verify` "
-        "reruns the study to confirm them. The numbers of this report are in results.xlsx."
+        f"{cut}The manifest beside this report has the path and hash of every input and output, and "
+        "'stresscal verify' reruns the study to confirm them. This report's numbers are in results.xlsx."
     )
-    return Section("Data and lineage", (Text(text), record_section(dossier.inputs, ()).blocks[0]))
+    files = inputs.assign(path=[PurePath(path).name for path in inputs["path"]])
+    return Section("Data and lineage", (Text(text), record_section(files, ()).blocks[0]))
 
 
 def _cards(reviews: Sequence[ModelReview]) -> pd.DataFrame:
@@ -147,10 +163,14 @@ def _estimates(dossier: Dossier) -> Section:
             "term": ("Term", str),
             "estimate": ("Estimate", number),
             "std_error": ("Standard error", number),
+            "inclusion": ("Inclusion probability", partial(percent, digits=0)),
         }
         title = "Estimates of the laws and the macro equations"
+        shown = table[~(table["inclusion"] < _LEAST_INCLUSION)] if "inclusion" in table else table
+        note = f"Terms with an inclusion probability below {_LEAST_INCLUSION:.0%} are only in results.xlsx."
+        note = note if len(shown) < len(table) else ""
         blocks.append(
-            Table("validation_estimates", title, table, view(table, columns), folded=len(table) > _LONG)
+            Table("validation_estimates", title, table, view(shown, columns), note, len(shown) > _LONG)
         )
     return Section("Estimates", tuple(blocks))
 
@@ -158,7 +178,7 @@ def _estimates(dossier: Dossier) -> Section:
 def _sensitivity(dossier: Dossier) -> Section:
     if dossier.exercise is None:
         text = (
-            "No stress test was run, so there is no loss to vary. Use `stresscal run` on a study with "
+            "No stress test was run, so there is no loss to vary. Use 'stresscal run' on a study with "
             "balance sheets."
         )
         return Section("Sensitivity", (Text(text),))

@@ -21,7 +21,7 @@ _DIAGNOSTICS = {
     "sign": "Sign",
     "usual_sign": "Sign",
     "stability": "Breaks",
-    "autocorrelation": "Auto­correlation",
+    "autocorrelation": "Autocorrelation",
     "arch": "ARCH",
     "stationarity": "Unit root",
     "collinearity": "VIF",

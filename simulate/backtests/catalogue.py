@@ -102,12 +102,12 @@ TESTS = {
         "tail losses are understated",
     ),
     "berkowitz": Entry(
-        "Density (Berkowitz)", "backtest", "fail",
+        "Density by Berkowitz", "backtest", "fail",
         "Have the outcomes the forecast centre and spread, without persistence?",
         "the forecast distribution has the wrong centre, spread or dynamics",
     ),
     "pit": Entry(
-        "Density (PIT, Anderson-Darling)", "backtest", "fail",
+        "Density by PIT (Anderson-Darling)", "backtest", "fail",
         "Do the outcomes fall evenly over the forecast's quantiles?",
         "the forecast distribution has the wrong shape",
     ),

@@ -9,8 +9,6 @@ from scipy.special import chdtrc, ndtri
 from calibration.diagnostics.check import ENOUGH_DATES, Check, simulated_pvalue
 from simulate.backtests.coverage import enough_for
 
-_LEAST = 10
-
 
 def acerbi_szekely(
     outcomes: np.ndarray, var: np.ndarray, es: np.ndarray, tails: np.ndarray, level: float, seed: int = 0
@@ -42,7 +40,7 @@ def berkowitz(pit: np.ndarray, periods: np.ndarray) -> Check:
     The likelihood is exact: across a gap of g periods the correlation is rho ** g.
     """
     scores, count = ndtri(pit), len(pit)
-    if count < _LEAST:
+    if count < ENOUGH_DATES:  # the chi-squared law would reject too often
         return Check.not_applicable(count, "too few dates")
     gaps = np.diff(periods)
 
@@ -56,4 +54,4 @@ def berkowitz(pit: np.ndarray, periods: np.ndarray) -> Check:
     best = minimize_scalar(deviance, bounds=(-0.999, 0.999), method="bounded", options={"xatol": 1e-7})
     statistic = max(float(scores @ scores - best.fun), 0.0)
     note = f"scores have mean {scores.mean():.2f}, deviation {scores.std():.2f}, autocorrelation {best.x:.2f}"
-    return Check(statistic, float(chdtrc(3, statistic)), count, count >= ENOUGH_DATES, note)
+    return Check(statistic, float(chdtrc(3, statistic)), count, note=note)

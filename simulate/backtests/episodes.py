@@ -47,7 +47,7 @@ class EpisodeBacktest(Result):
         evidence = []
         for row in self.table[self.table["measure"] != VALUATION].itertuples():
             for test, predicted in (("episode", row.adverse), ("episode_severe", row.severely_adverse)):
-                note = f"{row.measure} {row.observed:.1%} observed, {predicted:.1%} predicted"
+                note = f"{row.measure} {row.observed:.2%} observed, {predicted:.2%} predicted"
                 check = Check(row.observed - predicted, math.nan, 1, enough, note)
                 evidence.append(Evidence(test, f"{row.group} in {row.episode}", check))
         return tuple(evidence)
@@ -99,9 +99,9 @@ def observe_episode(
             fall = before["capital"][both].sum() - after["capital"][both].sum()
             losses["all banks", DEPLETION] = fall / before["rea"][both].sum()
         if len(both) < len(before) or not len(both):
+            which = f"Only {len(both)} of the banks have" if len(both) else "No bank has"
             what = (
-                f"Only the {len(both)} banks with capital on both {opening:%Y-%m-%d} and {last:%Y-%m-%d} "
-                "are compared."
+                f"{which} capital on both {opening:%Y-%m-%d} and {last:%Y-%m-%d}. The rest are not compared."
             )
             findings.append(Finding("episode-partial", "note", what))
     observed = pd.Series(losses).rename_axis(["group", "measure"])

@@ -22,7 +22,7 @@ from calibration.inputs.calendars import period_numbers
 from calibration.parallel import map_tasks
 from calibration.results import Result
 from simulate.backtests.catalogue import Evidence
-from simulate.backtests.schedule import Fold, Schedule, too_short
+from simulate.backtests.schedule import Fold, Schedule, allowing_for, too_short, variance_inflation
 from simulate.backtests.scoring import diebold_mariano
 
 # A group's slopes on a fold's training dates, or posterior draws of them with `intercept` and `sigma`.
@@ -73,8 +73,9 @@ def backtest_equations(
         absent, tested = Check.not_applicable(0, "no forecast"), set(table["group"])
         evidence += [Evidence("intervals", name, absent) for name in designs if name not in tested]
     groups = pd.Series(together, table.index) if together else table["group"]
+    inflation = variance_inflation(folds, dates)
     accuracy = {
-        name: _score(name, rows, interval, evidence, designs.get(name))
+        name: _score(name, rows, interval, inflation, evidence, designs.get(name))
         for name, rows in table.groupby(groups)
     }
     summary = pd.DataFrame.from_dict(accuracy, orient="index").rename_axis("group")
@@ -151,7 +152,12 @@ def _ar1(y: np.ndarray, last: np.ndarray, latest: np.ndarray) -> np.ndarray:
 
 
 def _score(
-    name: str, rows: pd.DataFrame, interval: float, evidence: list[Evidence], design: Design | None
+    name: str,
+    rows: pd.DataFrame,
+    interval: float,
+    inflation: float,
+    evidence: list[Evidence],
+    design: Design | None,
 ) -> dict[str, object]:
     squares = rows[["error", "mean_error", "ar1_error"]] ** 2
     missed = rows["error"].abs() > rows["half_width"]
@@ -165,6 +171,7 @@ def _score(
         covered = Check(float(missed.sum()), pvalue, count, count >= ENOUGH_DATES, note)
     else:  # a date's misses come together, so the dates are the observations
         covered = diebold_mariano(by_date["missed"].to_numpy() - (1 - interval), periods, note)
+    covered = allowing_for(inflation, covered)
     evidence.append(Evidence("intervals", name, covered))
     row = {"first": by_date.index[0], "last": by_date.index[-1], "dates": count, "rmse": rmse["error"]}
     row |= {"bias": -rows["error"].mean(), "coverage": 1 - missed.mean(), "coverage_pvalue": covered.pvalue}

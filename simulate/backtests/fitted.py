@@ -165,17 +165,12 @@ def satellite_equations(checked: SatelliteSamples, fit: SatelliteFit) -> Equatio
         y, x = (pd.concat([getattr(sample, part) for sample in samples.values()]) for part in "yx")
         entities = pd.Series(np.repeat(list(samples), [len(sample.y) for sample in samples.values()]))
         designs, names = {_ALL: Design.of(y, x, entities, effects=True)}, {PANEL: _ALL}
-    signs = [
-        Evidence(
-            "sign",
-            f"{variable} in {name}",
-            sign_check(
-                *fit.long_run.loc[(model, variable), ["multiplier", "std"]], sign, len(designs[name].dates)
-            ),
-        )
-        for model, name in names.items()
-        for variable, sign in checked.settings.signs.items()
-    ]
+    signs = []
+    for model, name in names.items():
+        for variable, sign in checked.settings.signs.items():
+            multiplier, error = fit.long_run.loc[(model, variable), ["multiplier", "std"]]
+            check = sign_check(multiplier, error, sign, len(designs[name].dates))
+            signs.append(Evidence("sign", f"{variable} in {name}", check))
     macro = list(first.x.columns[first.own_lags :])
     return Equations(
         designs, {name: (design, macro) for name, design in designs.items()}, signs, together=_ALL

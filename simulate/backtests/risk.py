@@ -21,7 +21,7 @@ from simulate.backtests.catalogue import Evidence
 from simulate.backtests.coverage import breach_tests, require_level
 from simulate.backtests.density import acerbi_szekely, berkowitz
 from simulate.backtests.forecasters import Fitter, challengers, dynamic_copula, shock_model
-from simulate.backtests.schedule import Schedule
+from simulate.backtests.schedule import Schedule, allowing_for, variance_inflation
 from simulate.backtests.scoring import confidence_set, diebold_mariano, fissler_ziegel, pinball
 from simulate.backtests.walk_forward import MODEL, PORTFOLIO, Forecasts, Walk, walk_forward
 
@@ -92,10 +92,12 @@ def backtest_risk(
     if clash := {PORTFOLIO, ALL_SERIES}.intersection(data.columns):
         raise InputError(f"{listing(clash)} is a name of the results.", where="returns", fix="Rename it.")
     rivals, findings = challengers()
-    made = walk_forward(data, {MODEL: model, **rivals}, walk, schedule or Schedule(), workers)
+    schedule = schedule or Schedule()
+    made = walk_forward(data, {MODEL: model, **rivals}, walk, schedule, workers)
+    inflation = variance_inflation(schedule.folds(data.index), data.index)
     periods = pd.Series(period_numbers(data.index), data.index)
     evidence: list[Evidence] = []
-    coverage = _coverage(made, periods, walk, evidence)
+    coverage = _coverage(made, periods, walk, inflation, evidence)
     comparison = (
         _comparison(made.table, periods, walk, evidence, findings) if len(coverage) else pd.DataFrame()
     )
@@ -105,7 +107,9 @@ def backtest_risk(
     )
 
 
-def _coverage(made: Forecasts, periods: pd.Series, walk: Walk, evidence: list[Evidence]) -> pd.DataFrame:
+def _coverage(
+    made: Forecasts, periods: pd.Series, walk: Walk, inflation: float, evidence: list[Evidence]
+) -> pd.DataFrame:
     own = made.table[made.table["forecaster"] == MODEL].reset_index(drop=True)
     rows = {}
     for name, part in sorted(own.groupby("series", sort=False), key=lambda item: item[0] != PORTFOLIO):
@@ -114,12 +118,13 @@ def _coverage(made: Forecasts, periods: pd.Series, walk: Walk, evidence: list[Ev
         tested = breach_tests(part.set_index("date")["outcome"], var, when, walk.level, walk.seed, [])
         checks = {
             "breaches": tested.binomial,
-            "independence": tested.independence,
             "dynamic_quantile": tested.dynamic_quantile,
             "shortfall": acerbi_szekely(outcome, var, es, made.tails[part.index], walk.level, walk.seed),
             "berkowitz": berkowitz(pit, when),
             "pit": uniformity(pit, walk.seed),
         }
+        checks = {test: allowing_for(inflation, check) for test, check in checks.items()}
+        checks["independence"] = tested.independence  # it takes the rate of breaches as given
         evidence += [Evidence(test, name, check) for test, check in checks.items()]
         rows[name] = {
             "first": part["date"].iloc[0],

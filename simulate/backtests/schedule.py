@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from calibration.dependence.screening import label
+from calibration.diagnostics.check import Check
 from calibration.errors import require_count
 from calibration.findings import Finding
 
@@ -73,6 +75,22 @@ class Schedule:
             )
             for part in parts
         ]
+
+
+def variance_inflation(folds: Sequence[Fold], dates: pd.Index) -> float:
+    """By how much the error of the estimates raises the variance of a mean over the tested dates.
+
+    P forecasts from one fit on R dates share its error, which gives 1 + P / R (West 1996). Successive folds
+    of an expanding window are uncorrelated, so with a refit at every date this is close to 1.
+    """
+    tested = np.array([fold.tested(dates).sum() for fold in folds])
+    training = np.array([fold.training(dates).sum() for fold in folds])
+    return 1 + float(np.average(tested / training, weights=tested)) if folds else 1.0
+
+
+def allowing_for(inflation: float, check: Check) -> Check:
+    """The p-value of a statistic whose variance is `inflation` times what the test took it to be."""
+    return replace(check, pvalue=float(2 * ndtr(ndtri(check.pvalue / 2) / np.sqrt(inflation))))
 
 
 def too_short(folds: Sequence[Fold], dates: int) -> list[Finding]:

@@ -53,18 +53,17 @@ class Backtests(Strict):
         if not self.run:
             return "The backtests were turned off, so no model can pass. Set run = true under [backtests]."
         window = f"a rolling window of {self.window} dates" if self.window else "an expanding window"
-        held = (
-            f" There are at most {self.refits} refits, and the parameters are held in between; raise "
-            "`refits` "
-            "under [backtests] for more."
-        )
-        return (
-            f"Each model forecasts up to its last {self.dates} dates, one period ahead, from {window} of "
-            "earlier "
-            f"data.{held if self.refits < self.dates else ''} Equations are given their regressors' true "
-            "values, "
-            "as in a stress test."
-        )
+        sentences = [
+            f"Each model forecasts up to its last {self.dates} dates, one period ahead, from {window}.",
+            "Equations are given their regressors' true values, as in a stress test. The shock model is",
+            "given the market's return, and forecasts the rest of each fund type's.",
+        ]
+        if self.refits < self.dates:
+            sentences.append(
+                f"To save time a model is fitted at most {self.refits} times, and held in between;"
+            )
+            sentences.append("refits under [backtests] raises that.")
+        return " ".join(sentences)
 
 
 class Validation(Strict):
@@ -188,11 +187,13 @@ def _reviews(context: Context, done: Progress, limits: Thresholds) -> list[Model
 
 def _dossier(context: Context, done: Progress, reviews: list[ModelReview], limits: Thresholds) -> Dossier:
     covered = {*done.calibrated, *_BORROWED, "backtests", *(review.kind for review in reviews)}
+    origins = {f: o.sections[0].title for o in done.outcomes.values() if o.sections for f in o.findings}
+    vague = {f for f, title in origins.items() if title.casefold()[:6] not in f.where.casefold()}
     return Dossier(
         reviews=reviews,
         thresholds=limits,
         parameters=done.parameters,
-        findings=done.findings,
+        findings=[placed([f], origins[f])[0] if f in vague else f for f in done.findings],
         inputs=inputs_table(context),
         procedure=vars(context.study)["backtests"].procedure(),
         exercise=done.outcomes[STRESS].result if STRESS in done.outcomes else None,

@@ -24,6 +24,7 @@ def rejections(make, runs):
     return np.mean([make(np.random.default_rng(seed)).pvalue < 0.05 for seed in range(runs)])
 
 
+@pytest.mark.filterwarnings("ignore:acorr_lm:FutureWarning")
 def test_statistics_agree_with_statsmodels():
     import statsmodels.api as sm
     from statsmodels.stats.diagnostic import het_arch

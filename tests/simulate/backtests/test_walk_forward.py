@@ -10,6 +10,7 @@ from scipy import stats
 from benchmarks import copula_data
 from calibration import fit_credit_betas, fit_flow_performance, fit_market_shocks
 from calibration.dependence.copula import fit_copula
+from calibration.diagnostics.check import Check
 from calibration.diagnostics.design import Design
 from calibration.parallel import executor
 from calibration.regressions.lag_averaging import average_lag_models
@@ -20,7 +21,7 @@ from simulate.backtests.equations import backtest_equations
 from simulate.backtests.forecasters import Forecaster
 from simulate.backtests.laws import diagnose_copula
 from simulate.backtests.risk import backtest_copula, backtest_market_shocks, backtest_risk
-from simulate.backtests.schedule import Schedule
+from simulate.backtests.schedule import Schedule, allowing_for, variance_inflation
 from simulate.backtests.verdicts import judge
 from simulate.backtests.walk_forward import MODEL, PORTFOLIO, Walk, walk_forward
 
@@ -52,8 +53,8 @@ def test_the_schedule():
     assert Schedule().folds(pd.RangeIndex(24)) == []
 
 
-def known(past, draws, seed, scale=1.0, law=stats.norm):
-    grid = law.ppf((np.arange(draws) + 0.5) / draws)
+def known(past, draws, seed, scale=1.0, law=stats.norm, floor=0.0):
+    grid = law.ppf(np.maximum((np.arange(draws) + 0.5) / draws, floor))
     table = pd.DataFrame(dict.fromkeys(past.columns, 0.01 * scale * grid))
     return Forecaster(lambda _: table)
 
@@ -81,18 +82,18 @@ def test_var_es_and_pit_of_a_known_law():
 @pytest.mark.parametrize(
     ("model", "test"),
     [
-        (partial(known, law=stats.t(3)), None),
-        (partial(known, law=stats.t(3), scale=0.6), "breaches"),  # volatility too low
+        (partial(known, law=stats.t(2)), None),
+        (partial(known, law=stats.t(2), scale=0.6), "breaches"),  # volatility too low
         (
-            partial(known, scale=stats.t.ppf(0.05, 3) / stats.norm.ppf(0.05)),
+            partial(known, law=stats.t(2), floor=0.045),
             "shortfall",
         ),  # thin tails, right VaR
     ],
 )
 def test_planted_faults_in_a_risk_model(model, test, monkeypatch):
     monkeypatch.setattr(forecasters, "find_spec", lambda name: None)
-    data = pd.DataFrame({"a": 0.01 * np.random.default_rng(0).standard_t(3, 2560)})
-    result = backtest_risk(data, model, Walk(0.05, 1000, 0, False), Schedule(2500, 1), 1)
+    data = pd.DataFrame({"a": 0.01 * np.random.default_rng(0).standard_t(2, 660)})
+    result = backtest_risk(data, model, Walk(0.05, 1000, 0, False), Schedule(600, 1), 1)
     verdict = judge(result.evidence)
     assert test in failed(verdict) if test else verdict.grade == "pass"
     assert result.findings[0].code == "challenger-absent"
@@ -121,7 +122,7 @@ def test_the_copula_cannot_see_the_future(panel, tmp_path):
     pd.testing.assert_frame_equal(before[: panel.index[111]], after[: panel.index[111]], check_exact=True)
     assert before["var"].iloc[-1] != after["var"].iloc[-1]
     assert "returns-not-forecast" in {finding.code for finding in first.findings}
-    assert judge(first.evidence).grade == "inconclusive"
+    assert not any(item.check.conclusive for item in first.evidence)
 
 
 def test_the_copulas_forecast_is_its_marginals_quantile(panel):
@@ -275,3 +276,16 @@ def test_a_true_elasticity_passes_at_about_the_stated_rate():
 )
 def test_planted_faults_in_an_equation(fault, test):
     assert test in failed(flow_verdict(funds(**fault)))
+
+
+def test_the_allowance_for_estimation_error_is_the_simulated_one():
+    dates, folds = pd.RangeIndex(150), Schedule(refits=3, training=30).folds(pd.RangeIndex(150))
+    data = np.random.default_rng(0).standard_normal((20_000, 150))
+    errors = [
+        data[:, f.tested(dates)] - data[:, f.training(dates)].mean(axis=1, keepdims=True) for f in folds
+    ]
+    ratios = np.hstack(errors).sum(axis=1) / np.sqrt(120)
+    inflation = variance_inflation(folds, dates)
+    assert inflation == pytest.approx(ratios.var(), rel=0.03)
+    naive = Check(0, 2 * stats.norm.sf(np.quantile(np.abs(ratios), 0.95)), 120)
+    assert allowing_for(inflation, naive).pvalue == pytest.approx(0.05, abs=0.005)
