@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from joblib import cpu_count
 
 from calibration.errors import require_count
+from calibration.execution.layouts import pickled
 from calibration.findings import Finding
 
 if TYPE_CHECKING:
@@ -92,8 +93,8 @@ class Execution:
         self, work: Callable[[Task], Outcome], tasks: Sequence[Task], workers: int | None
     ) -> list[Outcome]:
         try:
-            packed = pickle.dumps(work)
-            pickle.dumps(tasks)
+            packed = pickled(work)
+            pickled(tasks)
         except (pickle.PicklingError, AttributeError, TypeError):
             # A closure may write to its surroundings, which a copy elsewhere or a saved result would not do.
             what = "These tasks cannot be sent or saved, so they ran on this machine without checkpoints."

@@ -11,6 +11,7 @@ from typing import Any
 from calibration.dependence.threads import serial_blas
 from calibration.errors import InputError
 from calibration.execution.identity import code_identity
+from calibration.execution.layouts import pickled
 
 _SAME_INSTALL = "Install the same versions of stresscal and its libraries on every machine."
 
@@ -62,7 +63,7 @@ class Cluster:
             # Scattered data dies with the workers that hold it. A task can be handed out again.
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = self.client.submit(bytes, work, pure=False)
-            sent = [pickle.dumps(task) for task in tasks.values()]
+            sent = [pickled(task) for task in tasks.values()]
             futures = self.client.map(_run_task, sent, work=shared, code=code_identity(), pure=False)
         waiting = dict(zip(futures, tasks, strict=True))
         try:
@@ -94,4 +95,4 @@ def _run_task(task: bytes, work: bytes, code: str) -> bytes:
     """Bytes travel both ways, because Dask would otherwise look inside tuples and make arrays read-only."""
     _require_code(code)  # a worker may have joined since the start
     with serial_blas():
-        return pickle.dumps(pickle.loads(work)(pickle.loads(task)))
+        return pickled(pickle.loads(work)(pickle.loads(task)))

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from calibration.errors import InputError
+from calibration.execution.layouts import in_memory_order
+from calibration.validation import Strict
 
 
 class UnstorableError(TypeError):
@@ -40,8 +42,9 @@ def _outline(value: Any, arrays: dict[str, Any]) -> Any:
     if kind is np.ndarray and value.dtype == object:
         return node("objects", value.shape, *value.ravel())
     if kind is np.ndarray or isinstance(value, np.generic):
-        arrays[name := f"a{len(arrays)}"] = value
-        return ["array" if kind is np.ndarray else "scalar", name]
+        name = f"a{len(arrays)}"
+        arrays[name], axes = in_memory_order(np.asarray(value))
+        return node("array", name, axes) if kind is np.ndarray else ["scalar", name]
     if kind in (list, tuple):
         return node(kind.__name__, *value)
     if kind is dict:
@@ -56,15 +59,17 @@ def _outline(value: Any, arrays: dict[str, Any]) -> Any:
         return node("index", *_column(value), value.name, getattr(value, "freqstr", None))
     if kind is pd.Series:
         return node("series", *_column(value), value.name, value.index)
+    if kind is pd.DataFrame and set(value.dtypes) == {np.dtype(float)}:
+        return node("matrix", value.to_numpy(), value.index, value.columns)
     if kind is pd.DataFrame:
         return node("frame", value.index, value.columns, *(_column(column) for _, column in value.items()))
-    if _is_record(kind) and "<locals>" not in kind.__qualname__:
-        named = (
-            kind._asdict(value)
-            if isinstance(value, tuple)
-            else {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
+    if _fields(kind) and "<locals>" not in kind.__qualname__:
+        return node(
+            "record",
+            kind.__module__,
+            kind.__qualname__,
+            {name: getattr(value, name) for name in _fields(kind)},
         )
-        return node("record", kind.__module__, kind.__qualname__, named)
     raise UnstorableError(f"a {kind.__name__}")
 
 
@@ -74,18 +79,23 @@ def _column(values: Any) -> tuple[np.ndarray, str]:
     return values.to_numpy(), str(values.dtype)
 
 
-def _is_record(kind: Any) -> bool:
-    return isinstance(kind, type) and (
-        dataclasses.is_dataclass(kind) or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
-    )
+def _fields(kind: Any) -> list[str]:
+    """The fields of a named tuple, a data class or a data model. Any other type has none."""
+    if not isinstance(kind, type):
+        return []
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    if issubclass(kind, Strict):
+        return list(kind.model_fields)
+    return list(getattr(kind, "_fields", [])) if issubclass(kind, tuple) else []
 
 
 def _rebuilt(outline: Any, arrays: Any) -> Any:
     if not isinstance(outline, list):
         return outline
     match [outline[0], *(_rebuilt(part, arrays) for part in outline[1:])]:
-        case ["array", name]:
-            return arrays[name]
+        case ["array", name, axes]:
+            return arrays[name].transpose(axes)
         case ["scalar", name]:
             return arrays[name][()]
         case ["objects", shape, *items]:
@@ -107,6 +117,8 @@ def _rebuilt(outline: Any, arrays: Any) -> Any:
             return pd.DatetimeIndex(index, freq=frequency) if frequency else index
         case ["series", values, dtype, name, index]:
             return pd.Series(values, index, dtype, name)
+        case ["matrix", values, index, names]:
+            return pd.DataFrame(values, index, names, copy=False)
         case ["frame", index, names, *columns]:
             frame = pd.DataFrame(
                 {i: pd.Series(values, dtype=dtype) for i, (values, dtype) in enumerate(columns)},
@@ -119,15 +131,17 @@ def _rebuilt(outline: Any, arrays: Any) -> Any:
 
 
 def _record(module: str, name: str, fields: dict[str, Any]) -> Any:
-    """Fill in a named tuple or data class of a module that is already loaded, without calling its code."""
+    """Fill in a record whose module is already loaded, without calling its constructor."""
     kind: Any = sys.modules[module]
     for part in name.split("."):
         kind = vars(kind)[part]
-    if not _is_record(kind):
+    if not _fields(kind):
         raise ValueError(f"{name} is not a record")
     if issubclass(kind, tuple):
         return tuple.__new__(kind, [fields[field] for field in kind._fields])
+    if issubclass(kind, Strict):
+        return kind.model_construct(**fields)
     record = object.__new__(kind)
-    for field in dataclasses.fields(kind):
-        object.__setattr__(record, field.name, fields[field.name])
+    for field in _fields(kind):
+        object.__setattr__(record, field, fields[field])
     return record

@@ -10,8 +10,10 @@ import pytest
 
 from calibration.errors import InputError
 from calibration.execution import checkpoints
+from calibration.execution.layouts import pickled
 from calibration.findings import Finding
 from calibration.parallel import executor, map_tasks, slices
+from calibration.parameters.macro import Variable
 
 CALLS = []
 STOP_AT = []
@@ -121,6 +123,20 @@ def test_results_come_back_as_they_were(tmp_path):
     pd.testing.assert_frame_equal(back[2], frame)
     pd.testing.assert_series_equal(back[3], values[3])
     assert back[4].problems == values[4].problems
+
+
+def test_arrays_keep_their_order_in_memory_and_so_their_sums(tmp_path):
+    cube = np.random.default_rng(0).random((3, 500, 4)).transpose(0, 2, 1)
+    values = [cube, pd.DataFrame(cube[0].T, copy=False), Variable(transform="growth")]
+    for _ in range(2):
+        with executor(checkpoint=tmp_path) as run:
+            back = map_tasks(same, values, 1)
+    assert run.resumed == 3
+    assert (cube.copy().sum(axis=2) != cube.sum(axis=2)).any()
+    for arrived in (back, pickle.loads(pickled(values))):
+        assert (arrived[0].sum(axis=2) == cube.sum(axis=2)).all()
+        assert arrived[1].sum().equals(values[1].sum())
+        assert arrived[2] == values[2]
 
 
 def test_what_cannot_be_saved_still_runs_and_is_reported(tmp_path):
