@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibration import InputError, fit_flow_performance
+from calibration.regressions.fund_series import fund_series
+from calibration.regressions.joint_bootstrap import joint_bootstrap
 
 
 def history(seed=0, months=240, loss=0.3, gain=0.3, level=0.0):
@@ -107,3 +109,27 @@ def test_categories_without_rows_are_no_fund_types():
     assert (
         fit_flow_performance(coded).elasticity.to_dict() == fit_flow_performance(table).elasticity.to_dict()
     )
+
+
+def test_returns_are_weighted_by_last_periods_nav():
+    """Funds of 100 and 300 earn 10% and -10%, and a large inflow into the first must not count."""
+    table = pd.DataFrame(
+        {
+            "date": [1, 2, 1, 2],
+            "fund_type": list("aabb"),
+            "nav": [100, 200, 300, 270],
+            "net_flow": [0, 90, 0, 0],
+        }
+    )
+    assert fund_series(table).weighted_return()[0].tolist() == pytest.approx([-0.05])
+    panel = table.assign(fund=table["fund_type"], fund_type="f")
+    assert fund_series(panel).returns()["f"].tolist() == pytest.approx([-0.05])
+
+
+def test_the_bootstrap_of_fixed_effects_ignores_each_funds_level():
+    def draws(step):
+        funds = pd.concat(history(i, 60, level=step * i).assign(fund=i) for i in range(4))
+        fit = fit_flow_performance(funds.drop(columns=["nav", "net_flow"]), estimator="fixed-effects")
+        return joint_bootstrap(flows=fit, replications=10).draws.to_numpy()
+
+    assert draws(0.02) == pytest.approx(draws(0))

@@ -44,3 +44,10 @@ def test_a_fund_that_is_the_index_has_no_innovations():
 def test_a_short_sample_is_refused():
     with pytest.raises(InputError, match="fund type 'a': The sample is too short"):
         fit_market_shocks(*sample(12))
+
+
+def test_simulated_shocks_keep_the_side_of_the_long_tail():
+    returns, market = sample(1000)
+    losses = np.random.default_rng(1).exponential(0.03, 1000)
+    fit = fit_market_shocks((returns["a"] - losses).to_frame(), market)
+    assert fit.simulate(5000)["a"].skew() < -1

@@ -151,3 +151,9 @@ def test_shapley_values_are_the_mean_over_all_orders(tmp_path):
         ]
         assert steps[cause] == pytest.approx(np.mean(effects), rel=1e-9)
     assert steps.iloc[:-1].sum() == pytest.approx(steps["New loss"], rel=1e-12)
+
+
+def test_a_move_of_an_adverse_value_is_larger_in_the_severely_adverse_one():
+    after = moved(PRESET, {("flow_elasticity", "bond"): 0.1})
+    values = [after.values("flow_elasticity", level)["bond"] for level in ("adverse", "severely_adverse")]
+    assert values == pytest.approx([0.4 + 0.1, 0.46 + 0.115])

@@ -56,6 +56,7 @@ def test_credit_losses_less_provisions_released_and_the_new_rea():
     assert result.losses["first_round"]["bank", "A"] == pytest.approx(0.27 * 0.95 / 100)
     rea = 100 + risk_weight(0.023, 0.45) * 199.73 - risk_weight(0.02, 0.45) * 200
     assert result.banks["rea_after"]["A"] == pytest.approx(rea)
+    assert result.banks["capital_ratio_after"]["A"] == pytest.approx((20 - 0.27 * 0.95) / rea)
 
 
 def test_without_pds_the_non_performing_share_over_the_lgd_is_the_pd():
