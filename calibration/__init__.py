@@ -14,6 +14,7 @@ from calibration.inputs.table import read_table
 from calibration.parallel import executor
 from calibration.parameters.parameter_set import ParameterSet
 from calibration.regressions.allocation import allocate_flows
+from calibration.regressions.asset_processes import AssetFactors, fit_asset_processes
 from calibration.regressions.bma.fit import fit_bma
 from calibration.regressions.credit_betas import fit_credit_betas
 from calibration.regressions.flows import fit_flow_performance
@@ -34,12 +35,14 @@ from calibration.scenarios.shock import scenario_shock
 from calibration.scenarios.variables import macro_variables
 
 __all__ = [
+    "AssetFactors",
     "Finding",
     "InputError",
     "ParameterSet",
     "allocate_flows",
     "build_scenario",
     "executor",
+    "fit_asset_processes",
     "fit_bma",
     "fit_copula",
     "fit_credit_betas",

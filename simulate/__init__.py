@@ -1,5 +1,12 @@
 """Parameters and balance sheets in, losses out. The names here are public; the modules below are not."""
 
+from simulate.backtests.coverage import backtest_var
+from simulate.granular.model import GranularRules
+from simulate.granular.shocks import GranularShock
+from simulate.granular.stress import granular_stress
+from simulate.granular.system import granular_system
+from simulate.indicators.merton import merton
+from simulate.indicators.shortfall import capital_shortfall
 from simulate.liquidity.backtest import backtest_buffers
 from simulate.liquidity.sheets import liquidity_weights
 from simulate.liquidity.stress import liquidity_stress
@@ -28,9 +35,13 @@ from simulate.system.system import System
 
 __all__ = [
     "BankBooks",
+    "GranularRules",
+    "GranularShock",
     "SolvencyPath",
     "System",
     "backtest_buffers",
+    "backtest_var",
+    "capital_shortfall",
     "cash_flow_ladder",
     "cimdo",
     "default_cascade",
@@ -39,12 +50,15 @@ __all__ = [
     "fund_concentration",
     "fund_liquidity",
     "fund_spiral",
+    "granular_stress",
+    "granular_system",
     "historical_redemptions",
     "household_stress",
     "insurer_stress",
     "liquidity_coverage",
     "liquidity_stress",
     "liquidity_weights",
+    "merton",
     "project_solvency",
     "reverse_stress_test",
     "shadow_nav",
