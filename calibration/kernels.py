@@ -50,8 +50,10 @@ def _compile(function: Function, **options: Any) -> Function:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    source = _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8")
-    parts = [source, *map(_fingerprint, _OWN_IMPORT.findall(source))]
+    path = _ROOT.joinpath(*module.split("."))
+    files = sorted(path.glob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
+    source = "".join(file.read_text(encoding="utf-8") for file in files)
+    parts = [source] if path.is_dir() else [source, *map(_fingerprint, _OWN_IMPORT.findall(source))]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 

@@ -1,4 +1,4 @@
-"""Synthetic exposures among banks, and between banks and funds, at the last four year-ends."""
+"""Synthetic exposures among banks, and between banks and funds, at the last five year-ends."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ import pandas as pd
 
 from data_samples.markets import MONTHS
 
-YEAR_ENDS = MONTHS[-37::12]
+# The four that the paper compares, and the one before the second crisis, from which a backtest starts.
+YEAR_ENDS = MONTHS[[-37, -25, -13, -1, -49]]
 # Funds' deposits as shares of the banks' capital (Fique and Jin 2025, §2). The other sizes are invented.
 _DEPOSITS = {"bond": 0.09, "equity": 0.13, "mixed": 0.3}
 _COUNTERPARTIES = 3
@@ -33,8 +34,8 @@ def interbank_loans(rng: np.random.Generator, banks: pd.DataFrame, fragile: bool
 def fund_links(rng: np.random.Generator, banks: pd.DataFrame, funds: pd.DataFrame) -> pd.DataFrame:
     """Custodians hold most of the deposits, and one bank in four has issued bonds to funds."""
     parts = []
-    final = funds[funds["date"] == YEAR_ENDS[-1]].set_index("fund_type")
-    capital = banks.loc[banks["date"] == YEAR_ENDS[-1], "capital"].sum()
+    final = funds[funds["date"] == MONTHS[-1]].set_index("fund_type")
+    capital = banks.loc[banks["date"] == MONTHS[-1], "capital"].sum()
     for date in YEAR_ENDS:
         sheets = banks[banks["date"] == date].set_index("bank")
         appetite = sheets["rea"] * np.where(sheets["business_model"] == "CBALIF", 15.0, 1.0)

@@ -12,37 +12,38 @@ import pandas as pd
 from calibration.errors import InputError, suggest
 from calibration.findings import Finding
 from calibration.inputs.calendars import Frequency, Rule, align, coarsest, infer_frequency
-from calibration.inputs.dates import parse_dates
+from calibration.inputs.dates import is_date, parse_dates
 
 
 def numeric_frame(data: Any, name: str) -> pd.DataFrame:
     """`data` as finite floats or NaN, with unique labels, and oldest first if it has dates."""
     try:
-        frame = (
-            data.to_frame(data.name if data.name is not None else name)
-            if isinstance(data, pd.Series)
-            else None
-        )
-        frame = pd.DataFrame(data) if frame is None else frame
+        unnamed = isinstance(data, pd.Series) and data.name is None
+        frame = data.to_frame(name) if unnamed else pd.DataFrame(data)
     except (ValueError, TypeError):
         raise InputError(
             "This is not a table of numbers.", where=name, fix="Give a Series or a DataFrame."
         ) from None
     if frame.empty:
         raise InputError("There is no data.", where=name, fix="Give at least one column of numbers.")
-    if isinstance(frame.index, pd.PeriodIndex) or frame.index.inferred_type in (
-        "date",
-        "datetime",
-        "datetime64",
-    ):
+    if _holds_dates(frame.index):
         frame = frame.set_axis(as_dates(frame.index, name)).sort_index(kind="stable")
     for axis, kind in ((frame.columns, "Column"), (frame.index, "Row")):
         if axis.has_duplicates:
             raise InputError(
                 f"{kind} '{axis[axis.duplicated()][0]}' appears twice.", where=name, fix="Keep one."
             )
+    if (frame.dtypes == np.float64).all() and not np.isinf(frame.to_numpy()).any():
+        return pd.DataFrame(frame.to_numpy().copy(order="C"), frame.index, frame.columns)
     values = {column: as_numbers(frame[column], f"{name}, column '{column}'") for column in frame.columns}
     return pd.DataFrame(np.column_stack(list(values.values())), frame.index, frame.columns)
+
+
+def _holds_dates(index: pd.Index) -> bool:
+    """Dates may be spelled out, as `read_csv` leaves them."""
+    if index.inferred_type == "string":
+        return all(is_date(text, numbers=False) for text in index[:: max(len(index) // 20, 1)])
+    return index.inferred_type in ("date", "datetime", "datetime64", "period")
 
 
 def numeric_series(data: Any, name: str) -> pd.Series:

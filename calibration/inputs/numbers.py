@@ -36,6 +36,7 @@ MISSING = frozenset(
     }
 )
 
+_ENOUGH_PROOF = 200  # cells; any that contradict them are refused when they are parsed
 _MARKS = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
 _CURRENCY = re.compile(r"\s*[$€£¥]\s*")
 _PATTERNS = {
@@ -78,6 +79,8 @@ def decimal_mark(columns: Iterable[pd.Series], separator: str | None) -> str | N
                 comma_seen |= bool(valid) and "," in cell
                 if len(valid) == 1:
                     votes[valid[0]] += 1
+                    if votes[valid[0]] == _ENOUGH_PROOF:
+                        return valid[0]
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     # Semicolons are what spreadsheets write where the point groups thousands, so there `1.234` is open.

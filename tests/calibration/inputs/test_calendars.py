@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from calibration.inputs.calendars import align, infer_frequency, lagged
-from calibration.inputs.frames import on_one_calendar
+from calibration.inputs.frames import numeric_series, on_one_calendar
 
 DAYS = pd.Series(1.0, pd.bdate_range("2021-01-13", "2021-04-20"))
 
@@ -43,3 +43,8 @@ def test_days_are_made_into_the_weeks_of_the_weekly_series():
     table, frequency, _ = on_one_calendar({"days": DAYS, "weeks": weeks}, {"days": "sum", "weeks": "sum"})
     assert frequency == "weekly"
     assert table["days"].to_dict() == dict.fromkeys(weeks.index, 5)
+
+
+def test_dates_spelled_as_text_are_put_in_order_and_names_are_not():
+    assert numeric_series(pd.Series({"2020-02-29": 2, "2020-01-31": 1}), "x").tolist() == [1, 2]
+    assert list(numeric_series(pd.Series({"2020": 2, "007": 1}), "x").index) == ["2020", "007"]
