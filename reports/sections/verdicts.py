@@ -58,19 +58,14 @@ def validation_answer(reviews: Sequence[ModelReview]) -> Text:
 
 def verdict_section(reviews: Sequence[ModelReview], limits: Thresholds) -> Section:
     rules = (
-        "A model's p-values are adjusted together by Benjamini and Hochberg's rule, since among many tests "
-        "some "
-        f"reject by chance. It fails below {limits.fail:g}, and is on watch below {limits.watch:g}, so a "
-        "true "
-        f"model fails at most about {rough_percent(limits.fail)} of the time. It is also on watch with a "
-        "VIF above "
-        f"{limits.max_vif:g}, a unit-root p-value above {limits.unit_root:g}, or an episode missed by more "
-        "than "
-        f"{rough_percent(limits.episode_miss)} of NAV (of REA for banks). It fails if the severely adverse "
-        "run falls "
-        "that far short. Without enough tests out of sample it is inconclusive. The study's section "
-        "[validation] "
-        "sets these thresholds."
+        "Among many tests some reject by chance, so a model's p-values are adjusted together, by Benjamini "
+        f"and Hochberg's rule. It fails below {limits.fail:g} and is on watch below {limits.watch:g}: a "
+        "true, "
+        f"well estimated model fails about {rough_percent(limits.fail)} of the time. It is also on watch "
+        f"with a VIF above {limits.max_vif:g}, a unit-root p-value above {limits.unit_root:g}, or an episode "
+        f"missed by more than {rough_percent(limits.episode_miss)} of NAV (of REA for banks). It fails if "
+        "the severely adverse run falls that far short. Without enough tests out of sample it is "
+        "inconclusive. The study's section [validation] sets these thresholds."
     )
     settings = pd.DataFrame(asdict(limits).items(), columns=["threshold", "value"])
     tests = by_model({review.title: review.verdict.tests for review in reviews})

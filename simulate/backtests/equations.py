@@ -22,7 +22,7 @@ from calibration.inputs.calendars import period_numbers
 from calibration.parallel import map_tasks
 from calibration.results import Result
 from simulate.backtests.catalogue import Evidence
-from simulate.backtests.schedule import Fold, Schedule, allowing_for, too_short, variance_inflation
+from simulate.backtests.schedule import Fold, Schedule, allowing_for, schedule_findings, variance_inflation
 from simulate.backtests.scoring import diebold_mariano
 
 # A group's slopes on a fold's training dates, or posterior draws of them with `intercept` and `sigma`.
@@ -63,7 +63,7 @@ def backtest_equations(
     dates = first.append(others).unique().sort_values()
     folds = (schedule or Schedule()).folds(dates)
     parts = map_tasks(partial(_fold, dict(designs), refit, interval), folds, workers)
-    findings = [*too_short(folds, len(dates)), *(finding for _, notes in parts for finding in notes)]
+    findings = [*schedule_findings(folds, dates), *(finding for _, notes in parts for finding in notes)]
     done = [tables for tables, _ in parts if tables]
     if not done:
         return EquationBacktest(interval, 0, pd.DataFrame(), pd.DataFrame(), (), findings=tuple(findings))

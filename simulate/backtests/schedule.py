@@ -16,6 +16,8 @@ from calibration.errors import require_count
 from calibration.findings import Finding
 
 _LEAST_TRAINING, _USUAL_TRAINING = 24, 60
+# Beyond this, the estimates' error outweighs the evidence, and a poor model would slip through.
+_MOST_INFLATION = 2.0
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,15 @@ def variance_inflation(folds: Sequence[Fold], dates: pd.Index) -> float:
 
 def allowing_for(inflation: float, check: Check) -> Check:
     """The p-value of a statistic whose variance is `inflation` times what the test took it to be."""
-    return replace(check, pvalue=float(2 * ndtr(ndtri(check.pvalue / 2) / np.sqrt(inflation))))
+    pvalue = float(2 * ndtr(ndtri(check.pvalue / 2) / np.sqrt(inflation)))
+    return replace(check, pvalue=pvalue, conclusive=check.conclusive and inflation <= _MOST_INFLATION)
 
 
-def too_short(folds: Sequence[Fold], dates: int) -> list[Finding]:
-    what = f"All {dates} dates are needed for the first fit, so none is left to test on."
-    return [] if folds else [Finding("sample-short", "warning", what, action="Add history.")]
+def schedule_findings(folds: Sequence[Fold], dates: pd.Index) -> list[Finding]:
+    if not folds:
+        what = f"All {len(dates)} dates are needed for the first fit, so none is left to test on."
+        return [Finding("sample-short", "warning", what, action="Add history.")]
+    if variance_inflation(folds, dates) > _MOST_INFLATION:
+        what = "A fit forecasts more dates than it rests on, so the tests are too weak to confirm the model."
+        return [Finding("refits-few", "warning", what, action="Raise `refits` or `training`.")]
+    return []

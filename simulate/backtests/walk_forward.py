@@ -15,7 +15,7 @@ from calibration.errors import InputError
 from calibration.findings import Finding
 from calibration.parallel import map_tasks
 from simulate.backtests.forecasters import Fitter
-from simulate.backtests.schedule import Fold, Schedule, too_short
+from simulate.backtests.schedule import Fold, Schedule, schedule_findings
 
 MODEL = "model"
 PORTFOLIO = "(portfolio)"
@@ -57,7 +57,7 @@ def walk_forward(
         pd.concat([part.table for part in done], ignore_index=True),
         np.vstack([part.tails for part in done]),
         sum(part.refits for part in done),
-        (*too_short(folds, len(data)), *(finding for part in parts for finding in part.findings)),
+        (*schedule_findings(folds, data.index), *(finding for part in parts for finding in part.findings)),
     )
 
 

@@ -93,7 +93,7 @@ def test_var_es_and_pit_of_a_known_law():
 def test_planted_faults_in_a_risk_model(model, test, monkeypatch):
     monkeypatch.setattr(forecasters, "find_spec", lambda name: None)
     data = pd.DataFrame({"a": 0.01 * np.random.default_rng(0).standard_t(2, 660)})
-    result = backtest_risk(data, model, Walk(0.05, 1000, 0, False), Schedule(600, 1), 1)
+    result = backtest_risk(data, model, Walk(0.05, 1000, 0, False), Schedule(600, 30), 1)
     verdict = judge(result.evidence)
     assert test in failed(verdict) if test else verdict.grade == "pass"
     assert result.findings[0].code == "challenger-absent"
@@ -157,6 +157,14 @@ def test_a_refit_that_fails_is_a_finding(panel):
     result = backtest_copula(stale, schedule=Schedule(12, 1))
     assert [finding.code for finding in result.findings if finding.severity == "warning"] == ["refit-failed"]
     assert judge(result.evidence).grade == "inconclusive"
+
+
+def test_one_early_fit_cannot_confirm_a_model():
+    table = funds().set_index("date")
+    result = backtest_equations(
+        {"a": Design.of(table["flow"], table[["return"]])}, schedule=Schedule(refits=1)
+    )
+    assert (result.findings[0].code, judge(result.evidence).grade) == ("refits-few", "inconclusive")
 
 
 def test_equation_forecasts_agree_with_statsmodels():
