@@ -90,6 +90,17 @@ def firm_returns(
     context: Context, basis: Levels | None, market: str | None, frequency: Frequency | None, interpolate: bool
 ) -> FirmReturns:
     """Without a `basis`, from the first of prices, market values and book equity that the study has."""
+    # Several steps ask for the same panel, each time that they are planned.
+    made = vars(context).setdefault("firm_returns", {})
+    key = (basis, market, frequency, interpolate)
+    if key not in made:
+        made[key] = _firm_returns(context, *key)
+    return made[key]
+
+
+def _firm_returns(
+    context: Context, basis: Levels | None, market: str | None, frequency: Frequency | None, interpolate: bool
+) -> FirmReturns:
     basis = basis or next(name for name, (table, _) in SOURCES.items() if table in context.tables)
     table, column = SOURCES[basis]
     levels = wide(context, table, column)

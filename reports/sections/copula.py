@@ -66,7 +66,7 @@ def copula_section(
     basis: str,
     exits: pd.DataFrame,
     truth: pd.Series | None,
-    assets: tuple[Frequency, float] | None = None,
+    assets: tuple[Frequency, float, str] | None = None,
 ) -> Section:
     """The first of `profiles` is the study's model. The others are the same model at other frequencies."""
     frequency, main = next(iter(profiles.items()))
@@ -102,11 +102,13 @@ def _stacked(profiles: Profiles, table: str) -> pd.DataFrame:
     return stacked.reset_index([name for name in stacked.index.names if name]).reset_index(drop=True)
 
 
-def _estimates(profiles: Profiles, truth: pd.Series | None, assets: tuple[Frequency, float] | None) -> Table:
+def _estimates(
+    profiles: Profiles, truth: pd.Series | None, assets: tuple[Frequency, float, str] | None
+) -> Table:
     frequency, main = next(iter(profiles.items()))
     table = _stacked(profiles, "estimates")
     if assets is not None:
-        row = {"frequency": assets[0], "parameter": "asset_decay", "value": assets[1]}
+        row = {"frequency": assets[0], "parameter": "asset_decay", "value": assets[1], "method": assets[2]}
         table = pd.concat([table, pd.DataFrame([row])], ignore_index=True)
     if truth is not None:
         table["true_value"] = table["parameter"].map(truth).where(table["frequency"] == frequency)

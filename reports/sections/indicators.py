@@ -9,7 +9,7 @@ import pandas as pd
 
 from calibration.dependence.screening import label as day
 from calibration.inputs.calendars import Frequency
-from reports.document import Block, Chart, Columns, Section, Table, Text, view
+from reports.document import Block, Chart, Columns, Format, Section, Table, Text, view
 from reports.sections import indicator_charts
 from reports.sections.indicator_names import form, title
 from reports.wording import count, fixed, number, percent, plain, rough_percent
@@ -23,6 +23,7 @@ _PERIODS = {
     "half-yearly": "half-year",
     "yearly": "year",
 }
+_NOT_IN_ITS_UNIT: dict[str, Format] = {"peak_date": day, "sample": str, "correlation": fixed}
 _MODELS = ("merton_", "short_", "forward_")
 
 
@@ -113,7 +114,7 @@ def measure_view(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
     """A row for each `indicator`, whose values are in its own unit."""
     shown = {"Indicator": [title(name) for name in table["indicator"]]}
     for column, heading in headings.items():
-        kind = {"peak_date": day, "sample": str, "correlation": fixed}.get(column)
+        kind = _NOT_IN_ITS_UNIT.get(column)
         cells = zip(table["indicator"], table[column], strict=True)
         shown[heading] = ["" if pd.isna(value) else (kind or form(name))(value) for name, value in cells]
     return pd.DataFrame(shown, dtype=object)
@@ -143,8 +144,8 @@ def _summary(result: RiskIndicators) -> Table:
         "peak_date": "On",
     }
     note = (
-        "A value without an error is worked out, not simulated. The others take "
-        f"{count(result.rules.draws)} draws."
+        "ES and VaR are losses in log returns, which can pass 100%. A value without an error is worked out, "
+        f"not simulated. The others take {count(result.rules.draws)} draws."
     )
     return Table("indicator_summary", "The whole system", table, measure_view(rows, headings), note)
 
@@ -198,15 +199,14 @@ def _groups(result: RiskIndicators, crises: pd.DataFrame) -> list[Block]:
         return []
     shares = [*measures, *_present(result, ["es", "co_es", "pd", "co_pd", "co_short_pd"])]
     parts = {b: {name: result.contributions(name, b) for name in shares} for b in breakdowns}
-    stacked = pd.concat(
-        {
-            b: pd.DataFrame(
-                {name: table.rename_axis(columns="group").unstack() for name, table in own.items()}
-            )
-            for b, own in parts.items()
-        },
-        names=["breakdown"],
-    )
+    long = {
+        b: pd.DataFrame(
+            {name: table.to_numpy().ravel() for name, table in own.items()},
+            pd.MultiIndex.from_product(own[measures[0]].axes, names=["date", "group"]),
+        )
+        for b, own in parts.items()
+    }
+    stacked = pd.concat(long, names=["breakdown"])
     today = result.by_group.loc[date].loc[breakdowns].reset_index()
     columns: Columns = {"breakdown": ("By", plain), "group": ("Group", str), "banks": ("Firms", count)}
     columns |= {name: (title(name), form(name)) for name in [*measures, "co_pd", "co_stability_index"]}

@@ -129,7 +129,7 @@ def solvency(
     member_of: np.ndarray,
 ) -> tuple[dict[str, np.ndarray], Distress]:
     """The single banks' measures, and the model to simulate. `forward` follows the last of `barriers`."""
-    singles, last = {}, list(barriers)[-1]
+    singles, last = dict[str, np.ndarray](), list(barriers)[-1]
     for condition, probability in zip(CONDITIONS, (None, crash), strict=True):
         parts = {name: assets.at_maturity(barrier, probability) for name, barrier in barriers.items()}
         if forward is not None:

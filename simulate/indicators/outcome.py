@@ -45,14 +45,17 @@ class RiskIndicators(Result):
         """A column for each bank or group. Each date's row adds up to the total."""
         require_choice("measure", measure, self.by_bank.columns.drop(_PER_BANK_ONLY, errors="ignore"))
         require_choice("breakdown", breakdown, ["bank", *self.groups.columns[self.groups.notna().all()]])
-        parts = self.by_bank[measure].unstack("bank")
+        parts = self.by_bank[measure]
+        dates, owners = (parts.index.get_level_values(level) for level in ("date", "bank"))
         if not _SUMMED.fullmatch(measure):
-            size = self.by_bank["assets" if _BY_ASSETS.fullmatch(measure) else "equity"].unstack("bank")
+            size = self.by_bank["assets" if _BY_ASSETS.fullmatch(measure) else "equity"]
             weights = size.clip(lower=0).where(parts.notna())
-            parts = parts * weights.div(weights.sum(axis=1), axis="index")
+            parts = parts * weights / weights.groupby(dates).transform("sum")
         if breakdown != "bank":
-            parts = parts.T.groupby(self.groups[breakdown]).sum().T
-        return parts.fillna(0).where(self.total[measure].notna(), axis="index")
+            owners = pd.Index(self.groups[breakdown].reindex(owners))
+        table = parts.groupby([dates, owners]).sum().unstack(fill_value=0.0)
+        table.loc[self.total[measure].isna()] = np.nan
+        return table
 
     def samples(self, measures: Sequence[str]) -> pd.DataFrame:
         """By date, each measure for all banks and for the narrower samples that a study might have had."""

@@ -14,12 +14,13 @@ from scipy.special import ndtr
 from calibration.dependence.model import CopulaModel, State
 from calibration.dependence.simulation import Simulator
 from calibration.dependence.transforms import LEAST_PROBABILITY
+from calibration.errors import InputError
 from calibration.parallel import slices
 from simulate.indicators.rules import Rules
 from simulate.indicators.shortfall import WeightedMean
 
 RAREST = 1e-6  # a fitted tail says nothing about a rarer crash
-_CHUNK, _PILOT, _ELITE, _ROUNDS = 8192, 4000, 0.1, 12
+_CHUNK, _PILOT, _ELITE, _ROUNDS = 8192, 4000, 0.1, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +81,9 @@ def _tilt(simulator: Simulator, rng: np.random.Generator, threshold: float, hori
         scores, weights, totals = tilt.draw(simulator, rng, _PILOT)
         order = np.argsort(totals)
         shares = np.cumsum(weights[order]) / _PILOT
-        rarest = totals[order[min(np.searchsorted(shares, RAREST), _PILOT - 1)]]
+        rarest = float(totals[order[min(int(np.searchsorted(shares, RAREST)), _PILOT - 1)]])
         aim = max(threshold, rarest)
-        level = max(aim, totals[order[int(_ELITE * _PILOT)]])
+        level = max(aim, float(totals[order[int(_ELITE * _PILOT)]]))
         elite = weights * (totals <= level)
         # A line through the steps' own shifts is far less noisy than they are over a long horizon.
         steps = np.arange(horizon)
@@ -92,5 +93,6 @@ def _tilt(simulator: Simulator, rng: np.random.Generator, threshold: float, hori
         tilt = _Tilt(shift, float(np.sqrt(max(spread, 1))), level, probability)
         settled += level == aim
         if settled == 2:
-            break
-    return tilt
+            return tilt
+    what = f"No paths of the market that end below {threshold:g} after {horizon} periods could be found."
+    raise InputError(what, where="crash", fix="Choose a milder one, or a coarser frequency.")

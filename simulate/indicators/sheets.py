@@ -101,11 +101,13 @@ def panel_at(sheets: BalanceSheets, dates: pd.DatetimeIndex, share: float | None
     groups, member_of = _groups(sheets.groups, equity.iloc[-1].notna(), hindsight, findings)
     rate = _rate(sheets.rate, "rate", equity.index)
     long_rate = rate if sheets.long_rate is None else _rate(sheets.long_rate, "long_rate", equity.index)
-    arrays = (frame.to_numpy() for frame in (equity, debt, assets, short))
     return Panel(
         equity.index,
         equity.columns,
-        *arrays,
+        equity.to_numpy(),
+        debt.to_numpy(),
+        assets.to_numpy(),
+        short.to_numpy(),
         rate,
         long_rate,
         groups,

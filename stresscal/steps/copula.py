@@ -166,7 +166,7 @@ def plan_copula(context: Context, settings: CopulaSettings) -> Plan | None:
                     main.basis.replace("_", " "),
                     main.firms.exits,
                     known,
-                    (assets.frequency, decay) if assets and decay else None,
+                    _asset_row(assets, settings, decay),
                 ),
             ),
             answer=(copula_answer(profiles[main.frequency]),),
@@ -194,6 +194,14 @@ def _asset_decay(
         what = f"The decay of {assets.frequency} asset returns is not estimated, but set to {decay:.4f}."
         findings.append(Finding("value-assumed", "warning", what, "asset covariance"))
     return fit.decay
+
+
+def _asset_row(
+    assets: FirmReturns | None, settings: CopulaSettings, decay: float | None
+) -> tuple[Frequency, float, str] | None:
+    if assets is None or decay is None:
+        return None
+    return assets.frequency, decay, "fixed" if settings.fixed_asset_decay(assets.frequency) else "macgyver"
 
 
 def _require_history(panel: FirmReturns, least: int) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import pandas as pd
 from pydantic import Field
@@ -14,8 +14,9 @@ from calibration.errors import InputError, located
 from calibration.findings import Finding, placed
 from calibration.inputs.calendars import lagged
 from calibration.inputs.frames import on_one_calendar
-from calibration.regressions.macro_regressions import fit_macro_regressions, macro_samples
-from calibration.regressions.predictive import fit_predictive, predictive_samples
+from calibration.regressions.macro_regressions import fit_macro_regressions
+from calibration.regressions.predictive import PredictiveFit, fit_predictive
+from calibration.results import Result
 from calibration.validation import Strict
 from reports.document import Block, Section
 from reports.sections.indicator_analysis import determinant_blocks, growth_blocks, real_time_blocks
@@ -28,6 +29,7 @@ from stresscal.step import Outcome, Plan, Progress, Review
 from stresscal.steps.indicators import Inputs, crises, indicator_inputs
 
 KEY = "indicator_analysis"
+Fit = TypeVar("Fit", bound=Result)
 
 
 class AnalysisSettings(Strict):
@@ -130,12 +132,10 @@ def _real_time(
             workers=context.workers,
             **study["indicators"].rules,
         )
-    findings += placed([f for f in known.findings if f not in whole.findings], "real-time indicators")
+    findings += placed([f for f in known.findings if f not in whole.findings], "real time")
     if not settings.publication_lag:
         what = "Each balance sheet is used from its own date, before it was published."
-        findings.append(
-            Finding("books-early", "note", what, "real-time indicators", "Set `publication_lag`.")
-        )
+        findings.append(Finding("books-early", "note", what, "real time", "Set `publication_lag`."))
     return known
 
 
@@ -153,8 +153,9 @@ def _samples(
     result: RiskIndicators, measures: Sequence[str], settings: AnalysisSettings
 ) -> dict[str, dict[str, pd.Series]]:
     """The system's series of each measure. Then the business models' of those in a crash."""
-    measures = [name for name in measures if name in result.total]
-    samples = {"total": {title(name): result.total[name] for name in measures}}
+    total = result.total
+    measures = [name for name in measures if name in total]
+    samples = {"total": {title(name): total[name] for name in measures}}
     if settings.by_business_model and "business_model" in result.groups:
         groups = result.by_group.xs("business_model", level="breakdown")
         crashed = [name for name in measures if name.startswith(("co_", "srisk_"))]
@@ -162,24 +163,33 @@ def _samples(
     return samples
 
 
-def _usable(
-    indicators: dict[str, pd.Series],
+def _regressions(
+    samples: dict[str, dict[str, pd.Series]],
     macro: dict[str, pd.Series],
-    check: Callable[[pd.DataFrame, pd.DataFrame], object],
+    regress: Callable[[pd.DataFrame, pd.DataFrame], Fit],
     findings: list[Finding],
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Both on one calendar, without the indicators that allow no regression, such as an SRISK of 0."""
-    series = dict(enumerate([*indicators.values(), *macro.values()]))
-    frame = on_one_calendar(series, dict.fromkeys(series, "last"))[0]
-    own = frame.iloc[:, : len(indicators)].set_axis(list(indicators), axis="columns").dropna(how="all")
-    others = frame.iloc[:, len(indicators) :].set_axis(list(macro), axis="columns")
-    for name in indicators:
+) -> dict[str, Fit]:
+    """Fit each sample on one calendar, without the indicators that allow no fit, such as an SRISK of 0."""
+    fits = {}
+    for sample, indicators in samples.items():
+        series = dict(enumerate([*indicators.values(), *macro.values()]))
+        frame = on_one_calendar(series, dict.fromkeys(series, "last"))[0]
+        own = frame.iloc[:, : len(indicators)].set_axis(list(indicators), axis="columns")
+        others = frame.iloc[:, len(indicators) :].set_axis(list(macro), axis="columns")
         try:
-            check(own[[name]], others)
-        except InputError as error:
-            own = own.drop(columns=name)
-            findings.append(Finding("regression-skipped", "warning", error.problems[0].what, f"'{name}'"))
-    return own, others
+            fits[sample] = regress(own, others)
+        except InputError:
+            for name in indicators:
+                try:
+                    regress(own[[name]], others)
+                except InputError as error:
+                    own = own.drop(columns=name)
+                    what = f"It is left out. {error.problems[0].what}"
+                    findings.append(Finding("regression-skipped", "warning", what, f"'{name}'"))
+            if not own.empty:
+                fits[sample] = regress(own, others)
+    findings += [finding for fit in fits.values() for finding in fit.findings]
+    return fits
 
 
 def _determinants(
@@ -189,13 +199,10 @@ def _determinants(
         result.rules.headline,
         *(c + m + "pd" for m in ("", "merton_", "short_", "forward_") for c in ("", "co_")),
     ]
-    fits, notes = {}, list[Finding]()
-    for sample, indicators in _samples(result, measures, settings).items():
-        y, x = _usable(indicators, macro, macro_samples, notes)
-        if not y.empty:
-            fits[sample] = fit_macro_regressions(y, x, settings.newey_west_lags)
-            notes += fits[sample].findings
-    findings += _merged(notes, "indicators' determinants")
+    notes: list[Finding] = []
+    regress = partial(fit_macro_regressions, lags=settings.newey_west_lags)
+    fits = _regressions(_samples(result, measures, settings), macro, regress, notes)
+    findings += _merged(notes, "determinants")
     return determinant_blocks(fits)
 
 
@@ -204,30 +211,17 @@ def _growth(
 ) -> list[Block]:
     name = str(settings.growth)
     macro = macro | {name: _trailing_mean(macro[name], settings.growth_average)}
-    options = settings.model_dump(include={"horizons", "own_lags", "overlap"}) | {
-        "lags": settings.newey_west_lags
-    }
-    measures = [
-        "es_money",
-        "co_es_money",
-        result.rules.headline,
-        "merton_expected_loss",
-        "short_expected_loss",
-        "co_short_expected_loss",
-        "forward_expected_loss",
-    ]
+    options = settings.model_dump(include={"horizons", "own_lags", "overlap"})
+    measures = ["es_money", "co_es_money", result.rules.headline]
+    measures += [f"{model}_expected_loss" for model in ("merton", "co_short", "forward")]
 
-    def regress(function: Callable[..., Any], indicators: pd.DataFrame, others: pd.DataFrame) -> Any:
+    def regress(indicators: pd.DataFrame, others: pd.DataFrame) -> PredictiveFit:
         controls = others[settings.controls] if settings.controls else None
-        return function(others[name], indicators, controls, **options)
+        return fit_predictive(others[name], indicators, controls, settings.newey_west_lags, **options)
 
-    fits, notes = {}, list[Finding]()
-    for sample, indicators in _samples(result, measures, settings).items():
-        own, others = _usable(indicators, macro, partial(regress, predictive_samples), notes)
-        if not own.empty:
-            fits[sample] = regress(fit_predictive, own, others)
-            notes += fits[sample].findings
-    findings += _merged(notes, "indicators and growth")
+    notes: list[Finding] = []
+    fits = _regressions(_samples(result, measures, settings), macro, regress, notes)
+    findings += _merged(notes, "growth")
     return growth_blocks(fits, name)
 
 
@@ -242,7 +236,7 @@ def _merged(findings: list[Finding], where: str) -> list[Finding]:
 
 
 def _trailing_mean(series: pd.Series, periods: int) -> pd.Series:
-    return (sum(lagged(series, lag) for lag in range(periods)) / periods).dropna()
+    return pd.concat([lagged(series, lag) for lag in range(periods)], axis="columns").dropna().mean(axis=1)
 
 
 STEPS = (Review(key=KEY, order=5, settings=AnalysisSettings, plan=plan_analysis),)

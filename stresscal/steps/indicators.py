@@ -5,15 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from calibration.dependence.covariance import fit_ewma_covariance
+from calibration.dependence.filtered import DynamicCopula
 from calibration.errors import InputError, Problems, located
-from calibration.findings import Finding, placed
+from calibration.findings import Finding
 from calibration.inputs.calendars import Frequency, coarsest, period_numbers
 from calibration.inputs.dates import parse_dates
 from calibration.inputs.schema import Column, Schema
+from calibration.parameters.copula import StoredPanel
 from calibration.parameters.parameter_set import ParameterSet
 from data_samples.listed_firms import crisis_periods
 from reports.sections.indicators import indicators_answer, indicators_section
@@ -42,7 +45,6 @@ CRISES = Schema(
         Column("end", "label", "Its last date", required=True),
     ),
 )
-PLACE = "indicators"
 
 
 class IndicatorSettings(Rules):
@@ -176,7 +178,9 @@ def plan_indicators(context: Context, settings: IndicatorSettings, parameters: P
         if stored is None or fitted is None:
             what = "The parameters have no fitted copula, so there are no systemic risk indicators."
             return Outcome(
-                findings=(Finding("copula-missing", "warning", what, PLACE, "Calibrate with [copula]."),)
+                findings=(
+                    Finding("copula-missing", "warning", what, "indicators", "Calibrate with [copula]."),
+                )
             )
         findings, covariance = list(inputs.findings), None
         with located(inputs.files):
@@ -207,6 +211,7 @@ def plan_indicators(context: Context, settings: IndicatorSettings, parameters: P
                 workers=context.workers,
                 **settings.rules,
             )
+        findings += _revised(copula, fitted)
         told = {(finding.code, finding.what) for finding in stored.findings}
         findings += [
             f for f in copula.findings if (f.code, f.what) not in told and f.code != "filter-restarted"
@@ -215,11 +220,25 @@ def plan_indicators(context: Context, settings: IndicatorSettings, parameters: P
         return Outcome(
             sections=(indicators_section(result, shaded, inputs.panel.frequency, inputs.equity, refits),),
             answer=(indicators_answer(result),),
-            findings=tuple(placed([*findings, *result.findings], PLACE)),
+            findings=(*findings, *result.findings),
             result=result,
         )
 
     return Plan("Systemic risk indicators", run)
+
+
+def _revised(copula: DynamicCopula, fitted: StoredPanel) -> list[Finding]:
+    """The returns that were calibrated on lead back to the stored variances."""
+    if fitted.last_date in copula.history.returns.index:
+        variances = copula.state(fitted.last_date).variance
+        if np.allclose(variances, [one.variance for one in fitted.series], rtol=1e-6, atol=0):
+            return []
+    what = "The study's returns are not those that the stored copula was fitted to."
+    return [
+        Finding(
+            "returns-revised", "warning", what, action="Check `returns` under [copula], or calibrate again."
+        )
+    ]
 
 
 STEPS = (
