@@ -21,6 +21,9 @@ def histories(tables: Mapping[str, pd.DataFrame], crises: pd.DataFrame, columns:
     figure, axes = charts.panels([title(name) + unit(name)[0] for name in tables], columns, height=1.7)
     for axis, (name, table) in zip(axes, tables.items(), strict=True):
         handles = charts.lines(axis, unit(name)[1] * table, linewidth=1.0)
+        if table.isna().all(axis=None):
+            axis.text(0.5, 0.5, "Undefined at every date", ha="center", transform=axis.transAxes)
+            axis.set_axis_off()
         _calendar(axis, table.index, crises)
     charts.legend(figure, handles, list(table.columns))
     return figure

@@ -88,6 +88,14 @@ def test_a_whole_run_recovers_the_truth_and_stress_repeats_it(study, tmp_path):
     assert "returns-revised" in codes(other) - codes(again)
 
 
+def test_bootstrap_intervals_of_the_free_parameters(study):
+    settings = 'alpha = 0.04\nbeta = 0.9\nfamily = "gaussian"\nbootstrap = 20'
+    run = pipeline.run(study(settings), "calibrate")
+    table = table_of(run, "copula_estimates").set_index("parameter")
+    assert table.loc["decay", "lower"] < TRUE_COPULA["decay"] < table.loc["decay", "upper"]
+    assert list(table["lower"].dropna().index) == ["decay"]
+
+
 def test_book_values_alone_with_the_preset(study):
     run = pipeline.run(
         study('preset = "bcl-2024"\ninterpolate = true\ndof = 7', firm_prices=None, firm_market_values=None)
