@@ -27,7 +27,7 @@ from stresscal.step import Outcome, Progress
 
 STRESS = "stress"
 # Steps that run after calibration, but fit a model of their own.
-_ESTIMATING = ("cimdo", "spillovers", "indicators")
+_ESTIMATING = ("cimdo", "spillovers", "indicators", "indicator_analysis")
 
 
 @dataclass(frozen=True)

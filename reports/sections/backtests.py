@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -145,7 +144,7 @@ def _path(rows: pd.DataFrame) -> Figure:
             dates[breached], 100 * rows["outcome"][breached], s=14, color=charts.COLOURS[1], zorder=3
         ),
     ]
-    right.hist(rows["pit"], np.linspace(0, 1, 11), color=charts.COLOURS[5], edgecolor="white")
+    right.hist(rows["pit"], 10, (0, 1), color=charts.COLOURS[5], edgecolor="white")
     right.axhline(len(rows) / 10, color=charts.GREY)
     charts.legend(figure, handles, ["Outcome", "VaR", "Expected shortfall", "Breach"])
     return figure

@@ -111,7 +111,7 @@ def _opening(dossier: Dossier) -> tuple[Section, ...]:
         blocks=(
             *first.blocks,
             Text(text),
-            Table("", "The gravest open findings", gravest, view(gravest, columns), note),
+            Table("", "Open findings, critical ones first", gravest, view(gravest, columns), note),
         ),
     )
     further = Section("Further open findings", (Table("", "By severity", rest, view(rest, columns)),))

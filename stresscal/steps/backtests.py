@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from calibration.errors import Problems
 from calibration.findings import placed
 from calibration.validation import Strict
-from reports.document import Document, Section, Text
+from reports.document import Block, Document, Section, Text
 from reports.html import render_html
 from reports.sections.backtests import backtest_blocks, backtest_tables, challenger_blocks
 from reports.sections.validation import Dossier, validation_sections
@@ -114,6 +114,7 @@ def plan_backtests(context: Context, settings: Backtests, progress: Callable[[],
         models = reviewed_models(context, progress())
         results = {model.title: backtest(model) for model in models}
         tables = backtest_tables(results)
+        blocks: list[Block]
         if vars(context.study)["validation"].run:
             blocks = [Text(f"{settings.procedure()} The results are in validation.html."), *tables]
         else:
@@ -187,8 +188,14 @@ def _reviews(context: Context, done: Progress, limits: Thresholds) -> list[Model
 
 def _dossier(context: Context, done: Progress, reviews: list[ModelReview], limits: Thresholds) -> Dossier:
     covered = {*done.calibrated, *_BORROWED, "backtests", *(review.kind for review in reviews)}
-    origins = {f: o.sections[0].title for o in done.outcomes.values() if o.sections for f in o.findings}
-    vague = {f for f, title in origins.items() if title.casefold()[:6] not in f.where.casefold()}
+    origins = {
+        f: o.sections[0].title
+        for o in reversed(list(done.outcomes.values()))
+        if o.sections
+        for f in o.findings
+    }
+    vague = {f for f, title in origins.items() if title.casefold()[:5] not in f.where.casefold()}
+    vague -= {f for f in vague if f.where.startswith("stress test")}
     return Dossier(
         reviews=reviews,
         thresholds=limits,
