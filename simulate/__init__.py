@@ -5,7 +5,10 @@ from simulate.granular.model import GranularRules
 from simulate.granular.shocks import GranularShock
 from simulate.granular.stress import granular_stress
 from simulate.granular.system import granular_system
+from simulate.indicators.history import risk_indicators
 from simulate.indicators.merton import merton
+from simulate.indicators.real_time import real_time_indicators
+from simulate.indicators.sheets import BalanceSheets
 from simulate.indicators.shortfall import capital_shortfall
 from simulate.liquidity.backtest import backtest_buffers
 from simulate.liquidity.sheets import liquidity_weights
@@ -34,6 +37,7 @@ from simulate.system.sweeps import shock_sweep
 from simulate.system.system import System
 
 __all__ = [
+    "BalanceSheets",
     "BankBooks",
     "GranularRules",
     "GranularShock",
@@ -60,7 +64,9 @@ __all__ = [
     "liquidity_weights",
     "merton",
     "project_solvency",
+    "real_time_indicators",
     "reverse_stress_test",
+    "risk_indicators",
     "shadow_nav",
     "shock_sweep",
     "single_factor_tests",
