@@ -170,6 +170,8 @@ def test_the_bootstrap_has_the_spread_of_repeated_samples_on_any_number_of_worke
     assert (result.intervals["std_error"] / repeated.std()).between(1 / 3, 3).all()
     reflected = 2 * fits[0].decay - result.replicates["decay"].quantile([0.975, 0.025])
     assert result.intervals.loc["decay", ["lower", "upper"]].tolist() == pytest.approx(reflected.tolist())
+    inverse = 2 / fits[0].dof - (1 / result.replicates["dof"]).quantile([0.025, 0.975])
+    assert result.intervals.loc["dof", ["lower", "upper"]].tolist() == pytest.approx((1 / inverse).tolist())
     assert fits[0].bootstrap(20, workers=1).replicates.equals(result.replicates.head(20))
 
 

@@ -221,3 +221,10 @@ def test_the_constancy_test_has_its_size_and_power():
 def test_refusals(change, options, message):
     with pytest.raises(InputError, match=message):
         fit_dcc(change(scores(3)), **options)
+
+
+def test_a_pair_that_never_overlaps_takes_the_mean_correlation():
+    z = scores(3)
+    z.iloc[:125, 1] = z.iloc[125:, 2] = np.nan
+    fit = fit_dcc(z)
+    assert fit.target.iloc[1, 2] == pytest.approx(fit.pairs["correlation"].mean())

@@ -50,6 +50,7 @@ def test_fund_types_are_weighted_by_value():
     assert_allclose(fit_price_impact(*planted(), sale="concentrated", **settings).impact_bp, [16.25, 20])
     assert fit.price_fall(1e-6)["pure"] == pytest.approx(20e-10, rel=1e-6)
     assert_allclose(fit.price_fall(1e6), fit.fund_types["bound"])
+    assert fit.fund_types.loc["mixed", "bound"] == pytest.approx(fit.securities["bound"] @ [0.75, 0.25])
 
 
 def test_a_security_that_stands_for_four_equals_holding_four_like_it():

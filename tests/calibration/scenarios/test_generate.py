@@ -148,3 +148,11 @@ def test_arima_keeps_a_growing_series_growing():
     path, findings = arima_path(level, ahead(data, 8)["world"])
     assert_allclose(path - level.iloc[-1], level.diff().mean() * np.arange(1, 9), rtol=1e-3)
     assert "with drift" in findings[0].what
+
+
+def test_far_from_the_sample_the_draws_carry_the_coefficients_uncertainty():
+    data = planted()
+    fit = fit_bvar(data[["a", "b"]], data[["world"]], lags=1)
+    draws = conditional_forecast(fit, ahead(data, 1, world=[300.0]), 3000, np.random.default_rng(0)).draws
+    x = np.array([1, *data[["a", "b"]].iloc[-1], 300])
+    assert_allclose(np.cov(draws[:, 0].T), fit.covariance * (1 + x @ fit.spread.to_numpy() @ x), rtol=0.1)
