@@ -144,7 +144,7 @@ def _path(rows: pd.DataFrame) -> Figure:
             dates[breached], 100 * rows["outcome"][breached], s=14, color=charts.COLOURS[1], zorder=3
         ),
     ]
-    right.hist(rows["pit"], 10, (0, 1), color=charts.COLOURS[5], edgecolor="white")
+    right.hist(rows["pit"], bins=10, range=(0, 1), color=charts.COLOURS[5], edgecolor="white")
     right.axhline(len(rows) / 10, color=charts.GREY)
     charts.legend(figure, handles, ["Outcome", "VaR", "Expected shortfall", "Breach"])
     return figure
