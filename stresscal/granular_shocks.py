@@ -78,9 +78,11 @@ def study_shock(
     """What the study sets comes before what the scenario gives."""
     equities, flows = settings.equity_returns, settings.flows
     if stored is not None:
-        groups = set(fund_groups(system.funds).to_numpy().ravel())
+        # A flow for a type and country would win over the study's own for the type, so it is not taken.
+        groups = fund_groups(system.funds)
+        unset = set(groups[~groups["type"].isin(list(flows))].to_numpy().ravel())
         equities = {EVERY: stored.market_return} | equities
-        flows = {group: flow for group, flow in stored.flows.items() if group in groups} | flows
+        flows = {group: flow for group, flow in stored.flows.items() if group in unset} | flows
         findings += stored.findings
     if len(system.funds) and not flows and not settings.flow_performance:
         what = "Outside investors redeem nothing, because neither the study nor a scenario gives flows."

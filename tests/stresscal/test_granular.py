@@ -4,6 +4,7 @@ import re
 import shutil
 from importlib import resources
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,16 @@ import pytest
 from scipy.stats import norm
 
 from calibration.errors import InputError
+from calibration.parameters.macro import Shock
 from data_samples import synthetic_system
 from data_samples.firms import MARKET_LOADINGS, granular_tables
 from data_samples.macro import macro_tables
 from reports.html import render_html
 from simulate.banks.sheets import loss_rates
+from simulate.granular.shocks import fund_flows
+from simulate.granular.system import granular_system
 from stresscal import pipeline
+from stresscal.granular_shocks import Granular, study_shock
 
 ROOT = Path(__file__).parents[2]
 EUROPE = ROOT / "tests" / "studies" / "europe.toml"
@@ -86,6 +91,27 @@ def test_the_scenario_gives_prices_flows_pds_and_asset_values(own, tmp_path):
     run.parameters.save(tmp_path / "parameters.json")
     again = pipeline.run(path, "stress", parameters=tmp_path / "parameters.json", workers=1)
     pd.testing.assert_frame_equal(again.outcomes["granular"].result.by_draw, result.by_draw, check_exact=True)
+
+
+def test_the_study_s_flow_for_a_type_comes_before_the_scenario_s_for_a_country():
+    funds = {
+        "entity": ["F", "G"],
+        "kind": "fund",
+        "fund_type": ["bond", "equity"],
+        "country": "LU",
+        "cash": 1,
+    }
+    system = granular_system(pd.DataFrame(funds))
+    stored = Shock(
+        scenario="adverse",
+        frequency="quarterly",
+        horizon=1,
+        horizon_date="2024-03-31",
+        market_return=-0.1,
+        flows={"bond/LU": -0.01, "equity/LU": -0.02},
+    )
+    shock = study_shock(SimpleNamespace(tables={}), Granular(flows={"bond": -0.3}), system, stored, [])
+    assert fund_flows(system.funds, shock.flows, []).tolist() == [-0.3, -0.02]
 
 
 def test_without_a_scenario_what_is_missing_or_borrowed_is_said(own):

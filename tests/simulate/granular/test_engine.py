@@ -234,3 +234,15 @@ def test_the_generator_is_seeded_and_gives_the_sizes_asked_for():
     first, again, other = (synthetic_holdings(**SIZES, seed=seed).holdings for seed in (1, 1, 2))
     assert first.equals(again)
     assert not first.equals(other)
+
+
+def test_without_histories_any_two_firms_have_the_assumed_correlation():
+    law = default_law(pd.DataFrame({"pd": [0.1, 0.2]}), None, 0.3, [])
+    covariance = law.loadings.T @ law.loadings + np.diag(law.own**2)
+    np.testing.assert_allclose(covariance, [[1, 0.3], [0.3, 1]])
+
+
+def test_the_error_of_an_outflow_is_predicted_less_observed(small):
+    system, shock = small.system([small.fund("F", cash=100)]), GranularShock(flows={"F": -0.1})
+    row = granular_stress(system, shock, observed_flows={"F": -0.25}).outflows.loc["F"]
+    assert row[["predicted", "observed", "error"]].tolist() == pytest.approx([-0.1, -0.25, 0.15])

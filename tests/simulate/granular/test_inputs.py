@@ -5,6 +5,7 @@ import pytest
 
 from calibration.errors import InputError
 from simulate.granular.model import GranularRules
+from simulate.granular.shocks import stressed_exposures
 
 
 @pytest.fixture
@@ -153,3 +154,12 @@ def test_totals_keep_their_remainder_and_lending_is_spread_by_rea(small):
     assert (1e9 * system.exposures["amount"]).tolist() == pytest.approx([60, 0, 20])
     assert 1e9 * system.short_term[0] == pytest.approx([0, 30, 10, 0])
     assert {finding.code for finding in system.findings} >= {"remainder-negative", "interbank-spread"}
+
+
+def test_an_exposure_takes_the_shock_of_its_pair_then_its_sector_then_its_country(build):
+    pairs = [("AA", "firms"), ("AA", "homes"), ("AA", "other"), ("BB", "other")]
+    system = build(exposures=[("B", *pair, 100, 0.01, 0.5) for pair in pairs])
+    rows = [("all", "all", 2), ("AA", "all", 3), ("all", "homes", 4), ("all", "firms", 5), ("AA", "firms", 6)]
+    credit = pd.DataFrame(rows, columns=["country", "sector", "pd_multiplier"])
+    stressed = stressed_exposures(system, credit, [])
+    assert stressed["stressed_pd"].tolist() == pytest.approx([0.06, 0.04, 0.03, 0.02])
