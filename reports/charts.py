@@ -24,7 +24,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 GREY = "#8a94a0"
 WIDTH = 8.2  # inches
 
-_STYLE: Any = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "text.parse_math": False,  # a label with two dollar signs is not a formula
     "font.family": "sans-serif",
@@ -48,7 +48,7 @@ _STYLE: Any = {
 def svg(draw: Callable[[], Figure], key: str) -> str:
     """Draw a figure for inlining. `key` keeps its ids apart from those of the page's other charts."""
     buffer = io.StringIO()
-    with mpl.rc_context(_STYLE | {"svg.hashsalt": key}), warnings.catch_warnings():
+    with mpl.rc_context(STYLE | {"svg.hashsalt": key}), warnings.catch_warnings():
         # The browser sets the text, in a font that has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = FigureCanvasSVG(draw())

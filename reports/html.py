@@ -27,10 +27,10 @@ def render_html(document: Document) -> str:
         return Markup(drawing(chart))  # matplotlib escapes the labels
 
     return environment.get_template("report.html").render(
-        document=document, kind=lambda block: type(block).__name__, drawn=drawn, numeric=_numeric
+        document=document, kind=lambda block: type(block).__name__, drawn=drawn, numeric=number_columns
     )
 
 
-def _numeric(view: pd.DataFrame) -> list[bool]:
+def number_columns(view: pd.DataFrame) -> list[bool]:
     """Which columns hold numbers, and so are set flush right."""
     return [all(_NUMBER.fullmatch(cell) for cell in view.iloc[:, i]) for i in range(view.shape[1])]

@@ -11,9 +11,9 @@ from typing import Any
 import matplotlib as mpl
 import pandas as pd
 
-from reports.charts import _STYLE
+from reports.charts import STYLE
 from reports.document import Chart, Document, Text
-from reports.html import _numeric
+from reports.html import number_columns
 
 _PAGE_MM, _MARGIN_MM = (210, 297), 17
 _TEXT_MM = _PAGE_MM[0] - 2 * _MARGIN_MM
@@ -75,7 +75,7 @@ def _add_chart(file: Any, chart: Chart) -> None:
     from docx.shared import Mm
 
     buffer = io.BytesIO()
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         chart.draw().savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     file.add_picture(buffer, width=Mm(_TEXT_MM))
@@ -104,7 +104,7 @@ def _add_table(file: Any, view: pd.DataFrame) -> None:
     openings = [
         f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{column.width.twips}"/></w:tcPr><w:p><w:pPr>'
         f'<w:pStyle w:val="Cell"/><w:jc w:val="{"right" if right else "left"}"/></w:pPr><w:r><w:t>'
-        for column, right in zip(table.columns, _numeric(view), strict=True)
+        for column, right in zip(table.columns, number_columns(view), strict=True)
     ]
     for number, row in enumerate(rows):
         cells = "".join(

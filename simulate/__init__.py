@@ -1,6 +1,9 @@
 """Parameters and balance sheets in, losses out. The names here are public; the modules below are not."""
 
 from simulate.backtests.coverage import backtest_var
+from simulate.backtests.risk import backtest_copula, backtest_market_shocks
+from simulate.backtests.schedule import Schedule
+from simulate.backtests.verdicts import Thresholds, judge
 from simulate.granular.model import GranularRules
 from simulate.granular.shocks import GranularShock
 from simulate.granular.stress import granular_stress
@@ -41,9 +44,13 @@ __all__ = [
     "BankBooks",
     "GranularRules",
     "GranularShock",
+    "Schedule",
     "SolvencyPath",
     "System",
+    "Thresholds",
     "backtest_buffers",
+    "backtest_copula",
+    "backtest_market_shocks",
     "backtest_var",
     "capital_shortfall",
     "cash_flow_ladder",
@@ -59,6 +66,7 @@ __all__ = [
     "historical_redemptions",
     "household_stress",
     "insurer_stress",
+    "judge",
     "liquidity_coverage",
     "liquidity_stress",
     "liquidity_weights",

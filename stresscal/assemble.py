@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from calibration.errors import InputError, Problems, listing, located, suggest
 from calibration.findings import Finding, ranked
@@ -49,8 +50,19 @@ def assemble(context: Context, outcomes: Sequence[Outcome], *, final: bool = Tru
         markets=context.markets,
         parameters=tuple(parameters),
         findings=ranked(finding for finding in findings if finding not in own),
-        **{name: value for outcome in outcomes for name, value in outcome.stored.items()},
+        **_stored(outcomes),
     )
+
+
+def _stored(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """Where several steps store one model, each adds the fields that it sets."""
+    models: dict[str, Any] = {}
+    for outcome in outcomes:
+        for name, model in outcome.stored.items():
+            if models.get(name) is not None:
+                model = models[name].model_copy(update={f: getattr(model, f) for f in model.model_fields_set})
+            models[name] = model
+    return models
 
 
 def input_files(context: Context) -> tuple[InputFile, ...]:

@@ -18,11 +18,11 @@ from calibration.inputs.calendars import period_numbers
 from calibration.inputs.frames import span
 from calibration.inputs.loading import ORIGIN, Table
 from calibration.inputs.schema import Column, Schema
-from calibration.parameters.macro import Shock, Variable
+from calibration.parameters.macro import MacroParameters, Shock, Variable
 from calibration.parameters.parameter_set import ParameterSet
 from calibration.scenarios.generate import generate_scenario, scenario_plan
 from calibration.scenarios.scenario import Scenario, build_scenario, periods_from
-from calibration.scenarios.variables import macro_variables
+from calibration.scenarios.variables import declared, macro_variables
 from calibration.validation import Strict
 from stresscal.context import Context
 
@@ -131,6 +131,12 @@ def other_series(context: Context, names: list[str], key: str) -> pd.DataFrame:
     require_variables(context, names, list(known), key)
     with located(context.files("macro_series")):
         return macro_variables(table, {name: known[name] for name in names})
+
+
+def stored_beside(context: Context, **models: Any) -> dict[str, MacroParameters]:
+    """Models of the other series as their part of the parameter set, with what their variables mean."""
+    variables = vars(context.study)["macro_series"].variables
+    return {"macro": MacroParameters(other_variables=declared(variables) if variables else {}, **models)}
 
 
 def require_variables(context: Context, names: list[str], known: list[str], key: str) -> None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,17 +55,10 @@ def bootstrap(
     if not names:
         raise InputError("Every parameter was fixed.", where="bootstrap", fix="Let the fit estimate one.")
 
-    def replicate(rng: np.random.Generator) -> list[float] | InputError:
-        try:
-            again = refit(draw_panel(fit, rng))
-        except InputError as error:
-            return error
-        return [getattr(again, name) for name in names]
-
     # `arch` holds the GIL and changes the process's warning filters, so it gets one thread.
     workers = 1 if fit.model.volatility.variance_terms[:, 0].any() else workers
-    outcomes = map_tasks(replicate, np.random.default_rng(seed).spawn(replications), workers)
-    failures = [outcome for outcome in outcomes if isinstance(outcome, InputError)]
+    outcomes = map_tasks(partial(_replicate, fit, refit, names, seed), range(replications), workers)
+    failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     findings = []
     if failures:
         what = f"{len(failures)} of {replications} panels could not be fitted. The first said: {failures[0]}"
@@ -123,3 +117,16 @@ def draw_panel(fit: DynamicCopula, rng: np.random.Generator) -> pd.DataFrame:
         np.ascontiguousarray(residuals[:, :, None]), process.start_variance, process.start_lags
     )
     return pd.DataFrame(returns[:, :, 0], observed.index, observed.columns)
+
+
+def _replicate(
+    fit: DynamicCopula, refit: Refit, names: list[str], seed: int, number: int
+) -> list[float] | str:
+    """The estimates on one drawn panel, or why it could not be fitted."""
+    try:
+        again = refit(
+            draw_panel(fit, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,))))
+        )
+    except InputError as error:
+        return str(error)
+    return [getattr(again, name) for name in names]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -62,17 +63,12 @@ class Simulator:
         return market.paths(residuals, self.variance[:1], self.lags[:1]).sum(axis=0)[0]
 
     def _totals(self, draws: int, horizon: int, market: np.ndarray | None, workers: int | None) -> np.ndarray:
-        commons = self._commons(horizon)
+        parts = slices(draws, max(_CHUNK // horizon, 512))
+        tasks = [(part, None if market is None else market[:, part]) for part in parts]
+        sums = map_tasks(partial(_summed_returns, self, self._commons(horizon)), tasks, workers)
         totals = np.empty((len(self.order), draws))
-
-        def fill(part: slice) -> None:
-            values = self._uniforms(part, commons, None if market is None else market[:, part])
-            for i, quantiles in enumerate(self.quantiles):
-                values[:, i] = quantiles(values[:, i])
-            returns = self.volatility.paths(values, self.variance, self.lags)
-            totals[self.order, part] = returns[0] if horizon == 1 else returns.sum(axis=0)
-
-        map_tasks(fill, slices(draws, max(_CHUNK // horizon, 512)), workers)
+        for part in reversed(parts):
+            totals[self.order, part] = sums.pop()
         return totals
 
     def _stream(self, *key: int) -> np.random.Generator:
@@ -165,3 +161,14 @@ class Simulator:
                 worst = np.sort(np.argpartition(totals, draws - 1)[:draws])
                 kept, totals, limit = kept[worst], totals[worst], totals[worst].max()
         return kept[:draws].T
+
+
+def _summed_returns(
+    simulator: Simulator, commons: list[tuple[np.ndarray, np.ndarray]], task: tuple[slice, np.ndarray | None]
+) -> np.ndarray:
+    """One chunk of draws, given the market's uniforms where a crash fixes them."""
+    values = simulator._uniforms(task[0], commons, task[1])
+    for i, quantiles in enumerate(simulator.quantiles):
+        values[:, i] = quantiles(values[:, i])
+    returns = simulator.volatility.paths(values, simulator.variance, simulator.lags)
+    return returns[0] if len(returns) == 1 else returns.sum(axis=0)

@@ -89,7 +89,7 @@ def align(series: pd.Series, to: Frequency, rule: Rule, weekday: int = 4) -> tup
     if PERIODS_A_YEAR[own] <= PERIODS_A_YEAR[to]:
         return _restamped(series, own if own in _MONTHS and len(series) > 1 else to), []
     series = _restamped(series, own)
-    to_week_end = pd.to_timedelta((weekday - series.index.weekday) % 7, unit="D")
+    to_week_end = pd.to_timedelta((weekday - series.index.day_of_week) % 7, unit="D")
     ends = series.index + to_week_end if to == "weekly" else period_ends(series.index, to)
     periods = (1 + series if rule == "compound" else series).groupby(ends)
     values = periods.prod() - 1 if rule == "compound" else periods.agg(rule)

@@ -146,7 +146,7 @@ def on_one_calendar(
     }
     frequency = coarsest([*own.values(), *([at_least] if at_least else [])] or ["monthly"])
     weekly = [series[name].dropna().index for name in own if own[name] == "weekly"]
-    weekday = int(weekly[0].weekday.value_counts().idxmax()) if weekly else 4
+    weekday = int(weekly[0].day_of_week.value_counts().idxmax()) if weekly else 4
     columns, findings = {}, []
     for name, values in series.items():
         columns[name], notes = align(values.rename(name), frequency, rules[name], weekday)

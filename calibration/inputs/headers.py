@@ -155,11 +155,7 @@ def _full_header(rows: Rows, top: int) -> tuple[list[Any], list[int]]:
 
     above, below = neighbours(-1)[::-1], neighbours(1)
     for merged in (False, True) if above else ():
-        # A merged cell holds its text only in its first column.
-        upper = [
-            list(itertools.accumulate(texts(n), lambda last, text: text or last)) if merged else texts(n)
-            for n in above
-        ]
+        upper = [_spread(texts(n)) if merged else texts(n) for n in above]
         joined = [
             " ".join(filter(None, parts)) if parts[-1] else ""
             for parts in zip(*upper, texts(top), strict=True)
@@ -172,6 +168,14 @@ def _full_header(rows: Rows, top: int) -> tuple[list[Any], list[int]]:
         if _distinct(joined):
             return joined, [top, *below]
     return header, [top]
+
+
+def _spread(texts: list[str]) -> list[str]:
+    """A merged cell holds its text only in its first column."""
+    spread = texts[:1]
+    for text in texts[1:]:
+        spread.append(text or spread[-1])
+    return spread
 
 
 def _distinct(header: list[Any]) -> bool:

@@ -96,7 +96,7 @@ def compare_parameters(
 
 
 def data_changes(old: ParameterSet, new: ParameterSet) -> pd.DataFrame:
-    rows = []
+    rows: list[tuple[str, int, int, int, str | None]] = []
     for name in dict.fromkeys([*new.data, *old.data]) if old.data and new.data else ():
         before, after = old.data.get(name, {}), new.data.get(name, {})
         revised = [month for month in before if after.get(month, before[month]) != before[month]]

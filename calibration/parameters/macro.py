@@ -87,6 +87,16 @@ class Shock(Strict):
         return {name: value / self.starting_pds[name] for name, value in self.pds.items()}
 
 
+class Regression(Strict):
+    """A regression that drives no simulation, for the record. Only model averaging has `inclusion`."""
+
+    estimates: dict[str, float]
+    std_errors: dict[str, float]
+    inclusion: dict[str, float] = {}
+    method: str
+    sample: Sample
+
+
 class MacroParameters(Strict):
     """Redemption equations give net flow over last NAV by fund group; satellites give logit PD."""
 
@@ -97,3 +107,9 @@ class MacroParameters(Strict):
     tail_flows: dict[str, float] = {}  # the challenger: history's tail flow in one period
     satellites: dict[str, Equation] = {}
     shock: Shock | None = None
+    # The rest follows no scenario. It is estimated on other series, which have their own declarations.
+    other_variables: dict[str, Variable] = {}
+    other_redemptions: dict[str, dict[str, Equation]] = {}  # by model and fund group
+    bma: dict[str, Regression] = {}  # by dependent variable
+    regressions: dict[str, Regression] = {}  # by dependent variable, on standardised series
+    predictive: dict[str, dict[int, Regression]] = {}  # by indicator and horizon: the slope alone

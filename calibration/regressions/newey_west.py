@@ -55,6 +55,13 @@ def fit_newey_west(
     rule = "fixed" if lags is not None else "Newey-West 1994 rule"
     if lags is None:
         lags = automatic_lags(values[:, 1:].sum(axis=1) * residuals, periods)
+        if lags > len(values) // 3:
+            what = (
+                f"The rule chose lag {lags} for {len(values)} observations, which would make the errors too "
+                f"small. Lag {len(values) // 3} was used."
+            )
+            findings.append(Finding("lag-capped", "note", what, action="Set `lags` to choose another."))
+            lags, rule = len(values) // 3, f"{rule}, held at a third of the sample"
     rows, columns = values.shape
     covariance = long_run_sum((values @ bread) * residuals[:, None], periods, lags)
     covariance *= rows / (rows - columns) if small_sample else 1

@@ -11,9 +11,11 @@ from calibration.errors import InputError, located
 from calibration.findings import Finding, placed
 from calibration.inputs.loading import ORIGIN
 from calibration.inputs.schema import Column, Schema
+from calibration.parameters.macro import Regression
 from calibration.regressions.bma.fit import Search, bma_sample, fit_bma
 from calibration.regressions.bma.space import model_space
-from calibration.regressions.lag_samples import dated_frame, lag_sample
+from calibration.regressions.lag_samples import dated_frame, lag_sample, term_name
+from calibration.regressions.least_squares import CONSTANT, RegressionFit
 from calibration.regressions.macro_regressions import fit_macro_regressions, macro_samples
 from calibration.regressions.predictive import fit_predictive, predictive_samples
 from calibration.validation import Strict
@@ -22,7 +24,7 @@ from reports.document import Section, Text
 from reports.sections.regressions import bma_blocks, macro_regression_blocks, predictive_blocks
 from stresscal.context import Context
 from stresscal.macro_equations import Lag, Lags, Priors
-from stresscal.scenarios import MACRO_SERIES, MacroSeries, other_series, require_variables
+from stresscal.scenarios import MACRO_SERIES, MacroSeries, other_series, require_variables, stored_beside
 from stresscal.step import Calibration, Outcome, Plan
 
 BMA_DATA = Schema(
@@ -100,8 +102,17 @@ def plan_bma(context: Context, settings: Bma) -> Plan | None:
         with located(where):
             fit = fit_bma(y, x, **priors, **search, workers=context.workers)
         section = Section("Model averaging", tuple(bma_blocks(fit, name, "bma")))
+        stored = Regression(
+            estimates={CONSTANT: fit.intercept, **fit.mean},
+            std_errors=fit.std.to_dict(),
+            inclusion=fit.inclusion.to_dict(),
+            method=fit.method,
+            sample=fit.sample,
+        )
         return Outcome(
-            sections=(section,), findings=tuple(placed([*notes, *fit.findings], "model averaging"))
+            sections=(section,),
+            findings=tuple(placed([*notes, *fit.findings], "model averaging")),
+            stored=stored_beside(context, bma={name: stored}),
         )
 
     return Plan("Model averaging", run)
@@ -135,7 +146,12 @@ def plan_macro_regressions(context: Context, settings: MacroRegressionSettings) 
             "standard deviations that follows a rise of one standard deviation."
         )
         section = Section("Macro regressions", (text, *macro_regression_blocks(fit, "macro_regression")))
-        return Outcome(sections=(section,), findings=tuple(placed(fit.findings, "macro regressions")))
+        stored = {name: _record(one, list(one.params.index)) for name, one in fit.regressions.items()}
+        return Outcome(
+            sections=(section,),
+            findings=tuple(placed(fit.findings, "macro regressions")),
+            stored=stored_beside(context, regressions=stored),
+        )
 
     return Plan("Macro regressions", run)
 
@@ -162,9 +178,21 @@ def plan_predictive(context: Context, settings: Predictive) -> Plan | None:
             "regression for each indicator and horizon, fitted on the whole sample."
         )
         section = Section("Predictive regressions", (text, *predictive_blocks(fit, name, "predictive")))
-        return Outcome(sections=(section,), findings=tuple(placed(fit.findings, "predictive regressions")))
+        stored: dict[str, dict[int, Regression]] = {indicator: {} for indicator in settings.indicators}
+        for (indicator, horizon), one in fit.regressions.items():
+            stored[indicator][horizon] = _record(one, [term_name(indicator, horizon)])
+        return Outcome(
+            sections=(section,),
+            findings=tuple(placed(fit.findings, "predictive regressions")),
+            stored=stored_beside(context, predictive=stored),
+        )
 
     return Plan("Predictive regressions", run)
+
+
+def _record(fit: RegressionFit, terms: list[str]) -> Regression:
+    estimates, errors = fit.params[terms].to_dict(), fit.std_errors[terms].to_dict()
+    return Regression(estimates=estimates, std_errors=errors, method=fit.method, sample=fit.sample)
 
 
 def _require(context: Context, settings: Strict, key: str, *names: str) -> None:

@@ -30,6 +30,7 @@ from stresscal.scenarios import (
     has_scenario,
     macro_history,
     other_series,
+    stored_beside,
     study_scenario,
 )
 from stresscal.step import Calibration, Outcome, Plan
@@ -113,7 +114,7 @@ def _outcome(
 
 
 def plan_other_redemptions(context: Context, settings: Redemptions) -> Plan | None:
-    """Further models on the table macro_series. They are reported, and drive nothing."""
+    """Further models on the table macro_series. They are reported and stored, and drive nothing."""
     if not settings.estimate:
         return None
     if settings.model_fields_set - {"others", "estimate", "skip"}:
@@ -137,7 +138,12 @@ def plan_other_redemptions(context: Context, settings: Redemptions) -> Plan | No
             redemptions_section(fit, f"Redemptions, for comparison: {name}", f"redemptions{number}")
             for number, (name, fit) in enumerate(results.items(), 2)
         )
-        return Outcome(sections=sections, findings=tuple(f for fit in results.values() for f in fit.findings))
+        equations = {name: fit.equations for name, fit in results.items()}
+        return Outcome(
+            sections=sections,
+            findings=tuple(f for fit in results.values() for f in fit.findings),
+            stored=stored_beside(context, other_redemptions=equations),
+        )
 
     return Plan("Other redemption models", run) if fits else None
 

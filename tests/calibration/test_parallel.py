@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from calibration import fit_bma, fit_copula, fit_market_shocks
 from calibration.errors import InputError
 from calibration.execution import checkpoints
 from calibration.execution.layouts import pickled
 from calibration.findings import Finding
 from calibration.parallel import executor, map_tasks, slices
 from calibration.parameters.macro import Variable
+from calibration.regressions.joint_bootstrap import joint_bootstrap
 
 CALLS = []
 STOP_AT = []
@@ -165,3 +167,31 @@ def test_a_scheduler_needs_dask(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"stresscal\[dask\]"), executor("unused"):
         pass
+
+
+def test_draws_chains_and_bootstraps_can_all_be_sent_and_resumed(tmp_path):
+    rng = np.random.default_rng(0)
+    returns = pd.DataFrame(
+        0.02 * (rng.normal(size=(120, 3)) + rng.normal(size=(120, 1))),
+        pd.date_range("2010-01-31", periods=120, freq="ME"),
+        list("abc"),
+    )
+    copula, market = fit_copula(returns), fit_market_shocks(returns[["a", "b"]], returns["c"])
+
+    def results():
+        return [
+            copula.simulate(9000, seed=1),
+            copula.bootstrap(10).intervals,
+            joint_bootstrap(market=market, replications=3).draws,
+            *(
+                fit_bma(returns["a"], returns[["b", "c"]], method=method, draws=4000).summary()
+                for method in ("enumerate", "mc3")
+            ),
+        ]
+
+    plain = results()
+    for resuming in (False, True):
+        with executor(checkpoint=tmp_path) as run:
+            for found, expected in zip(results(), plain, strict=True):
+                pd.testing.assert_frame_equal(found, expected, check_exact=True)
+        assert (run.findings, run.local == 0) == ((), resuming)

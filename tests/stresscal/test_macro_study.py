@@ -191,6 +191,21 @@ def test_the_planted_equations_and_impacts_are_found(study):
     assert "***" in render_html(run.document)
 
 
+def test_every_macro_model_is_stored_beside_the_scenarios(base, study):
+    path = study(template("scenario", "macro_series"))
+    run = pipeline.run(path, "calibrate", workers=1)
+    run.parameters.save(path.with_name("parameters.json"))
+    macro = ParameterSet.load(path.with_name("parameters.json")).macro
+    assert macro.shock == base.parameters.macro.shock
+    assert set(macro.other_redemptions["monthly"]) == set(macro.redemptions)
+    assert macro.other_variables["output"].column == "production"
+    assert macro.bma["output"].inclusion == data(run, "bma_terms").set_index("term")["inclusion"].to_dict()
+    table = data(run, "macro_regression_coefficients").query("series == 'output'").set_index("term")
+    assert macro.regressions["output"].std_errors == table["std_error"].to_dict()
+    slopes = data(run, "predictive_slopes").set_index("horizon")["estimate"]
+    assert macro.predictive["financial_stress"][4].estimates == {"financial_stress_lag4": slopes[4]}
+
+
 def test_portfolios_can_mix_fund_types(study):
     text = template("price_impact").replace('{ "Synthetic mixed index" = 1 }', "{ equity = 3, bond = 2 }")
     impact = pipeline.run(study(text), "calibrate").parameters.values("price_impact_bp")

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,9 @@ def enumerate_models(space: ModelSpace, best: int, workers: int | None) -> Poste
         if required.sum() <= space.largest:
             tasks.append((required, barred))
     solve_each = bool(space.inflation.max() > _SOLVE_EACH_ABOVE)
-
-    def walk(task: tuple[np.ndarray, np.ndarray]) -> _Branch:
-        return _Branch(*_walk(triangle, *task, space.largest, space.weighting, best, solve_each))
-
-    branches = map_tasks(walk, tasks, workers)
+    branches = map_tasks(
+        partial(_branch, triangle, space.largest, space.weighting, best, solve_each), tasks, workers
+    )
     reference = max(branch.reference for branch in branches)
     shares = np.exp([branch.reference - reference for branch in branches])
     total = shares @ [branch.moments[-1, -1] for branch in branches]
@@ -81,6 +80,17 @@ def enumerate_models(space: ModelSpace, best: int, workers: int | None) -> Poste
         rss=np.concatenate([branch.rss for branch in branches])[top],
         search=f"all {space.models:,} models",
     )
+
+
+def _branch(
+    triangle: np.ndarray,
+    largest: int,
+    weighting: Weighting,
+    best: int,
+    solve_each: bool,
+    task: tuple[np.ndarray, np.ndarray],
+) -> _Branch:
+    return _Branch(*_walk(triangle, *task, largest, weighting, best, solve_each))
 
 
 @kernel

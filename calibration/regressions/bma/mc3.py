@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,7 @@ def sample_models(
 ) -> Posterior:
     """Average over the models that four chains visit; each first runs a tenth as long again, unrecorded."""
     length = -(-draws // CHAINS)
-    seeds = np.random.SeedSequence(seed).spawn(CHAINS)
-    chains = map_tasks(lambda own: run_chain(space, length, np.random.default_rng(own)), seeds, workers)
+    chains = map_tasks(partial(_numbered_chain, space, length, seed), range(CHAINS), workers)
     count, total = len(space.names), length * CHAINS
     moments = np.sum([chain.moments for chain in chains], axis=0) / total
     one_sided = moments[:count, :count]
@@ -57,6 +57,10 @@ def sample_models(
         search=f"MC3 ({CHAINS} chains of {length:,} draws, {len(visits):,} models visited)",
         inclusion_error=error,
     )
+
+
+def _numbered_chain(space: ModelSpace, length: int, seed: int, number: int) -> Chain:
+    return run_chain(space, length, np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
 def run_chain(space: ModelSpace, length: int, rng: np.random.Generator) -> Chain:

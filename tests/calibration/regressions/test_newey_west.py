@@ -112,3 +112,14 @@ def test_several_rows_in_one_period_are_refused():
     hours = pd.date_range("2020", periods=len(y), freq="h")
     with pytest.raises(InputError, match="several rows"):
         fit_newey_west(y.set_axis(hours), x.set_axis(hours), 4)
+
+
+def test_a_runaway_automatic_lag_is_held_at_a_third_of_the_sample():
+    # Over-differenced errors have almost no long-run variance, and the rule divides by it.
+    rng = np.random.default_rng(0)
+    fits = [
+        fit_newey_west(pd.Series(np.diff(rng.normal(size=61))), pd.Series(5 + rng.normal(size=60)))
+        for _ in range(20)
+    ]
+    capped = [fit.lags for fit in fits if "lag-capped" in {finding.code for finding in fit.findings}]
+    assert set(capped) == {20} == {max(fit.lags for fit in fits)}
