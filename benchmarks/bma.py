@@ -1,4 +1,4 @@
-"""Time model averaging, beside R's BMS where it is installed: python benchmarks/bma.py [--without-bms]."""
+"""Time model averaging, beside R's BMS where it is installed: python -m benchmarks.bma [--without-bms]."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import peak_megabytes, seconds, show
 
+from benchmarks.measure import peak_megabytes, seconds, show
 from calibration import fit_bma
 
 BMS = """

@@ -1,17 +1,17 @@
 """How well each estimator recovers known parameters from ragged panels.
 
-python benchmarks/copula_recovery.py [estimates] [constancy] [bootstrap]
+python -m benchmarks.copula_recovery [estimates] [constancy] [bootstrap]
 """
 
 from __future__ import annotations
 
 import sys
 
-import copula_data as data
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from benchmarks import copula_data as data
 from calibration import fit_copula, fit_dcc, fit_ewma_covariance
 
 PANELS = 50

@@ -1,6 +1,6 @@
 """Time the copula beside other packages, on the same jobs. A package that is absent is skipped.
 
-python benchmarks/copula_speed.py [dcc] [static] [simulate] [large]
+python -m benchmarks.copula_speed [dcc] [static] [simulate] [large]
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from concurrent.futures import ProcessPoolExecutor
 from time import process_time
 from types import ModuleType
 
-import copula_data as data
 import numpy as np
 import pandas as pd
-from measure import peak_megabytes, seconds, show
 from scipy.special import stdtr
 
+from benchmarks import copula_data as data
+from benchmarks.measure import peak_megabytes, seconds, show
 from calibration import fit_copula, fit_dcc, fit_ewma, fit_static_copula
 
 FRDS_PAIRS = 30

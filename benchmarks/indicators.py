@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 
-import copula_data
 import numpy as np
 import pandas as pd
-from indicators_plain import equity_indicators, solvency_indicators
-from measure import peak_megabytes, show
 
+from benchmarks import copula_data
+from benchmarks.indicators_plain import equity_indicators, solvency_indicators
+from benchmarks.measure import peak_megabytes, show
 from calibration.dependence.copula import fit_copula
 from calibration.dependence.covariance import fit_ewma_covariance
 from simulate.indicators.history import risk_indicators

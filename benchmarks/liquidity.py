@@ -1,4 +1,4 @@
-"""Time the liquidity buffer test: python benchmarks/liquidity.py. The target is 3 s and 500 MB."""
+"""Time the liquidity buffer test: python -m benchmarks.liquidity. The target is 3 s and 500 MB."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measure import peak_megabytes, seconds, show
 
+from benchmarks.measure import peak_megabytes, seconds, show
 from simulate.liquidity.sheets import liquidity_weights
 from simulate.liquidity.stress import liquidity_stress
 

@@ -1,4 +1,4 @@
-"""Time the network models: python benchmarks/networks.py.
+"""Time the network models: python -m benchmarks.networks.
 
 The targets are 5 s for every first failure among 1,000 banks, and 1 s for CIMDO on 20 entities at one date.
 """
@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measure import seconds, show
 
+from benchmarks.measure import seconds, show
 from calibration.dependence.spillovers import fit_spillovers
 from simulate.network.cascade import default_cascade
 from simulate.network.cimdo import cimdo

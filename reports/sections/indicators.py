@@ -41,7 +41,7 @@ def indicators_answer(result: RiskIndicators) -> Text:
     row, parts = result.summary().loc[name], result.by_bank.loc[date, name]
     what = "their worst losses of equity would average"
     if name == result.rules.headline:
-        what = f"keeping equity at {name.removeprefix('srisk_')}% of assets would take"
+        what = f"their shortfall against equity of {name.removeprefix('srisk_')}% of assets would be"
     largest = f", most of all at {parts.idxmax()}" if parts.max() > 0 else ""
     return Text(
         f"Systemic risk: for the {len(parts)} firms of {day(date)}, in a market crash {what} "

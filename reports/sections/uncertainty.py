@@ -62,7 +62,8 @@ def uncertainty_section(result: Uncertainty, tail: float) -> Section:
         }
         blocks += [
             Text(
-                "The history was resampled, all parameters were estimated again on each resample, and the "
+                "The history was resampled, the betas and elasticities were estimated again each time, and "
+                "the "
                 "stress test was run with them. The intervals cover that error only, not the model's own."
             ),
             Table(
@@ -74,7 +75,7 @@ def uncertainty_section(result: Uncertainty, tail: float) -> Section:
             ),
         ]
     note = (
-        "Each parameter is moved away from zero on its own. One that was not estimated has no standard "
+        "Each parameter is moved away from zero on its own. One that was not resampled has no standard "
         "error, and is ranked by the 10% move."
     )
     ranking = result.ranking[

@@ -23,6 +23,7 @@ from simulate.tails import tail_risk
 Changes = Mapping[tuple[str, str | None], float]
 
 _CHUNK = 10
+_ENOUGH = 200  # replications, which leave five beyond each end
 _BUMP = 0.1
 _KEYS = ["severity", "measure", "breakdown", "group"]
 
@@ -96,6 +97,8 @@ def loss_uncertainty(
         }
     )
     method = bootstrap.method + (f"; {draws:,} draws in each" if laws else "")
+    if len(moves) < _ENOUGH:
+        method += f". That is few, to save time, and the ends are rough: use {_ENOUGH} or more"
     return Uncertainty(
         intervals.reset_index(),
         _ranking(case, parameters, moves),
