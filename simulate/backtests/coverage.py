@@ -69,7 +69,11 @@ def backtest_var(returns: Any, var: Any, level: float = 0.01, *, seed: int = 0) 
         if len(limits) != len(outcomes):
             what = f"There are {len(outcomes)} returns and {len(limits)} VaRs."
             raise InputError(what, where="var", fix="Give one for each return, or two dated Series.")
-        limits = limits.set_axis(outcomes.index)
+        # Values without labels follow the other's rows as given, which may be newest first.
+        if isinstance(returns, pd.Series | pd.DataFrame):
+            limits = numeric_series(limits.set_axis(returns.index), "var")
+        elif isinstance(var, pd.Series | pd.DataFrame):
+            outcomes = numeric_series(outcomes.set_axis(var.index), "returns")
     if (limits < 0).sum() > (limits > 0).sum():
         raise InputError("Most values are negative.", where="var", fix="Give the VaR as a positive loss.")
     outcomes, frame, frequency = paired(outcomes, limits.to_frame())

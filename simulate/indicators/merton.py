@@ -19,7 +19,7 @@ from calibration.results import Result
 from calibration.validation import validated
 from simulate.indicators.joint import CONDITIONS, Distress, joint_measures
 from simulate.indicators.rules import Sampling
-from simulate.indicators.shortfall import by_bank
+from simulate.indicators.shortfall import by_bank, require_one_order
 from simulate.indicators.structural import Assets
 
 
@@ -88,6 +88,8 @@ def merton(
     if market is None:
         correlation = np.pad(correlation, (1, 0))
     book = Assets(value.to_numpy(), volatility[-len(banks) :], correlation[0, 1:], rate, horizon)
+    for name, given in (("barrier", barrier), ("forward_barrier", forward_barrier)):
+        require_one_order(given, name, banks, matrix.columns)
     first = by_bank(barrier, "barrier", banks, least=0).to_numpy()
     second = (
         None

@@ -91,7 +91,10 @@ def capital_shortfall(
     if market is not None and pd.api.types.is_scalar(market):
         require_choice("market", market, draws.columns)
         market = draws.pop(market)
+    elif market is not None:
+        market = _beside(market, returns, draws.index)
     equity = by_bank(equity, "equity", draws.columns, same=False)
+    require_one_order(debt, "debt", equity.index, draws.columns)
     debt = by_bank(debt, "debt", equity.index, least=0)
     findings = []
     if len(absent := equity.index[equity > 0].difference(draws.columns)):
@@ -103,7 +106,7 @@ def capital_shortfall(
     if (equity <= 0).any():
         what = f"{listing(equity.index[equity <= 0])} have no positive equity. A crash leaves it as it is."
         findings.append(Finding("equity-negative", "warning", what))
-    logs = _in_crash(draws, market, crash).reindex(columns=equity.index).to_numpy(copy=True).T
+    logs = _in_crash(draws, market, crash, findings).reindex(columns=equity.index).to_numpy(copy=True).T
     logs[equity.to_numpy() <= 0] = 0
     if np.isnan(logs).any():
         what = f"{listing(equity.index[np.isnan(logs).any(axis=1)])} are blank in some draws."
@@ -138,22 +141,51 @@ def capital_shortfall(
     )
 
 
-def _in_crash(draws: pd.DataFrame, market: Any, crash: float | None) -> pd.DataFrame:
-    if crash is None:
-        return draws
-    require_number("crash", crash, -np.inf, np.inf)
-    if market is None:
-        raise InputError("A crash needs a market.", where="market", fix="Name its column of `returns`.")
-    index = numeric_series(market, "market")
-    if len(index) != len(draws) or index.isna().any():
-        what = f"There are {index.count()} returns for {len(draws)} draws."
+def _beside(market: Any, returns: Any, rows: pd.Index) -> pd.Series:
+    """The market's return in each of `rows`: by label if both have labels, or else in the order given."""
+    index, labelled = numeric_series(market, "market"), pd.Series | pd.DataFrame
+    if len(index) != len(rows):
+        what = f"There are {len(index)} returns for {len(rows)} draws."
         raise InputError(what, where="market", fix="Give one for each draw.")
-    if not (index < crash).any():
-        what = f"No draw has the market below {crash:g}. The worst is {index.min():.3g}."
-        raise InputError(
-            what, where="crash", fix="Draw in the crash directly, with simulate(draws, crash=...)."
-        )
-    return draws[index.to_numpy() < crash]
+    if not isinstance(returns, labelled):
+        return numeric_series(np.asarray(market), "market")
+    if not isinstance(market, labelled):
+        return numeric_series(index.set_axis(returns.index), "market")
+    if not rows.isin(index.index).all():
+        fix = "Give both the same index, or give the market as an array in the order of the draws."
+        raise InputError("Its rows are not those of `returns`.", where="market", fix=fix)
+    return index.reindex(rows)
+
+
+def _in_crash(
+    draws: pd.DataFrame, market: pd.Series | None, crash: float | None, findings: list[Finding]
+) -> pd.DataFrame:
+    if crash is not None:
+        require_number("crash", crash, -np.inf, np.inf)
+        if market is None:
+            raise InputError("A crash needs a market.", where="market", fix="Name its column of `returns`.")
+        if market.hasnans:
+            what = f"There are {market.count()} returns for {len(draws)} draws."
+            raise InputError(what, where="market", fix="Give one for each draw.")
+        if not (market < crash).any():
+            what = f"No draw has the market below {crash:g}. The worst is {market.min():.3g}."
+            raise InputError(
+                what, where="crash", fix="Draw in the crash directly, with simulate(draws, crash=...)."
+            )
+        draws, market = draws[market.to_numpy() < crash], market[market < crash]
+    if market is not None and (market > 0).any():
+        what = f"The market rises in {(market > 0).sum():,} of the {len(market):,} draws taken as crashes."
+        findings.append(Finding("crash-not-a-fall", "warning", what, action="Give a negative `crash`."))
+    return draws
+
+
+def require_one_order(values: Any, name: str, banks: pd.Index, columns: pd.Index) -> None:
+    """A list could follow either of two labelled inputs, so those must agree on the order of the banks."""
+    if isinstance(values, pd.Series | dict) or not pd.api.types.is_list_like(values):
+        return
+    if list(banks[banks.isin(columns)]) != list(columns[columns.isin(banks)]):
+        what = "The values have no labels, and the other inputs list the banks in different orders."
+        raise InputError(what, where=name, fix="Give a Series with the banks' names.")
 
 
 def by_bank(

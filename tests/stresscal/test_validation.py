@@ -118,6 +118,7 @@ def test_an_episode_is_predicted_from_before_it(study):
         nav=nav, shock=beta * fall, elasticity=elasticity, impact_bp=impact, cash_ratio=0.02, leverage=0.005
     )
     assert calm["adverse"]["outflow"] == pytest.approx(alone.outflow)
+    assert stormy["miss"]["outflow"] == pytest.approx(stormy["observed"]["outflow"] - alone.outflow)
 
 
 def test_without_the_validation_the_main_report_shows_the_backtests(study):

@@ -214,3 +214,12 @@ def test_verdicts():
     )
     assert grade(("episode_severe", 0.02, np.nan, False)) == "fail"
     assert grade(("episode_severe", -0.02, np.nan, True)) == "pass"
+
+
+def test_an_array_follows_the_rows_of_the_series_as_given():
+    returns = breached(30, [2, 9])[::-1]
+    var = pd.Series(1.0, returns.index)
+    var.iloc[-3] = 3.0  # covers the first of the two losses
+    for pair in ((returns, var.to_numpy()), (returns.to_numpy(), var), (returns, var[::-1])):
+        hits = backtest_var(*pair).hits
+        assert list(hits.index[hits]) == [pd.Timestamp("2000-10-31")]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 from benchmarks import copula_data
 from benchmarks.indicators_plain import equity_indicators, solvency_indicators
@@ -251,3 +252,12 @@ def test_bad_input(fit, assets, sheets, settings, message):
 def test_returns_in_percent_are_refused():
     with pytest.raises(InputError, match="percent"):
         risk_indicators(fit_copula(100 * RETURNS, "market", **FIXED), SHEETS)
+
+
+def test_long_term_debt_is_discounted_at_the_long_rate(fit, assets):
+    date, sheets = DATES[-1], replace(SHEETS, long_rate=0.06)
+    found = risk_indicators(fit, sheets, assets, dates=[date], long_maturity=5, **QUICK).by_bank.loc[date]
+    variance = 12 * np.diag(assets.covariance(date).loc[BANKS, BANKS])
+    barrier = DEBT.loc[date] * (0.7 + 0.3 * np.exp(-0.06 * 4))
+    limit = (np.log(barrier / (EQUITY + DEBT).loc[date]) - 0.02 + variance / 2) / np.sqrt(variance)
+    np.testing.assert_allclose(found["short_pd"][BANKS], norm.cdf(limit), rtol=1e-9)

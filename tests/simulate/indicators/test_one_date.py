@@ -228,3 +228,37 @@ def test_the_counting_kernel_matches_plain_numpy():
         assert list(sums[group]) == [
             np.sum(x) for x in (count > 0, count, count**2, count >= 2, value >= 3, value >= 7)
         ]
+
+
+@pytest.mark.parametrize("rows", [pd.RangeIndex(3), pd.date_range("2020-01-31", periods=3, freq="ME")[::-1]])
+def test_the_market_is_matched_to_its_own_draw(rows):
+    returns, market = pd.DataFrame({"a": np.log([0.5, 1, 1.1])}, rows), pd.Series([-0.5, 0, 0.1], rows)
+    for draws, index in ((returns, market[::-1]), (returns, market.to_numpy()), (returns.to_numpy(), market)):
+        assert capital_shortfall(draws, 900, 100, index, -0.4).total == pytest.approx(72 - 46)
+    with pytest.raises(InputError, match="rows are not those"):
+        capital_shortfall(returns, 900, 100, market.set_axis([5, 6, 7]), -0.4)
+    for crash, warned in ((0.4, True), (None, True), (-0.4, False)):
+        findings = capital_shortfall(returns, 900, 100, market, crash).findings
+        assert ("crash-not-a-fall" in {f.code for f in findings}) == warned
+
+
+def test_a_list_is_refused_where_the_order_of_the_banks_is_in_doubt():
+    names, amounts = ["a", "b"], pd.Series({"b": 200.0, "a": 100.0})
+    with pytest.raises(InputError, match="different orders"):
+        capital_shortfall(pd.DataFrame(0.0, [0], names), [900, 500], amounts)
+    covariance = pd.DataFrame(0.04 * np.eye(2), names, names)
+    with pytest.raises(InputError, match="different orders"):
+        merton(amounts, [90, 150], covariance)
+    assert merton(amounts, [150, 90], covariance.to_numpy(), draws=100).pd["a"] == pytest.approx(
+        stats.norm.cdf((np.log(0.9) + 0.02) / 0.2)
+    )
+
+
+def test_losses_are_discounted_from_their_maturity_and_the_premium_is_a_rate_a_year():
+    # With a first barrier of 0 every bank survives, so the forward loss is a put of twice the horizon.
+    forward = merton(100, 0, 0.04, 0.05, 100, horizon=2, forward_barrier=95).by_bank.loc[0]
+    result = merton(100, 95, 0.04, 0.05, 100, horizon=4)
+    d2, bond = (np.log(100 / 95) + 4 * 0.03) / 0.4, 95 * np.exp(-0.2)
+    put = bond * stats.norm.cdf(-d2) - 100 * stats.norm.cdf(-d2 - 0.4)
+    assert [result.expected_loss[0], forward["forward_expected_loss"]] == pytest.approx([put, put])
+    assert result.risk_premium[0] == pytest.approx(-np.log(1 - put / bond) / 4)
