@@ -69,12 +69,15 @@ def main() -> None:
         print(f"usual size: {sum(base.values()):.3g} s, peak memory {peak_megabytes():,.0f} MB")
         many = timed(
             edited(
-                example, "many", ("replications = 40", "replications = 500"), ("draws = 500", "draws = 1000")
+                example,
+                "many",
+                ("replications = 40", "replications = 500"),
+                ("draws = 500\n", "draws = 1000\n"),
             )
         )
         show("500 replications with 1,000 draws each", many["Parameter uncertainty"])
         for name, study in (
-            ("draws", edited(example, "draws", ("draws = 20000", "draws = 200000"))),
+            ("draws", edited(example, "draws", ("draws = 5000", "draws = 50000"))),
             ("banks", edited(example, "banks")),
         ):
             if name == "banks":

@@ -38,7 +38,12 @@ def listed_firms(system: SyntheticSystem, seed: int = 0) -> dict[str, pd.DataFra
         frame.loc[frame.index < _ENTRY[1], names[_ENTRY[0]]] = np.nan
         frame.loc[_FAILURE[1] :, names[_FAILURE[0]]] = 0.0
         frame.loc[_TAKEOVER[1] :, names[_TAKEOVER[0]]] = np.nan
-    long = pd.DataFrame({name: frame.unstack() for name, frame in levels.items()}).dropna().reset_index()
+    cells = pd.MultiIndex.from_product([names, index.index])
+    long = (
+        pd.DataFrame({name: frame.to_numpy().T.ravel() for name, frame in levels.items()}, cells)
+        .dropna()
+        .reset_index()
+    )
     books = long[long["date"].dt.is_quarter_end]
     labels = {"business_model": np.resize(_MODELS, _FIRMS), "domicile": np.resize(_DOMICILES, _FIRMS)}
     return {

@@ -13,6 +13,7 @@ import xlsxwriter
 from reports.document import Document, Table
 
 _EXCEL_ROWS = 1_048_575
+_EXCEL_EPOCH = pd.Timestamp("1899-12-30")  # right from March 1900 on
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _UNITS = (
     "Ratios are fractions, and money is in billions. Fund losses are shares of starting NAV, and bank "
@@ -80,12 +81,31 @@ def render_workbook(document: Document) -> bytes:
     return buffer.getvalue()
 
 
+def _numbers(sheet: Any, column: int, values: pd.Series, styles: dict[str, Any]) -> bool:
+    """Write numbers or dates without asking each cell for its type, if Excel can hold them all."""
+    dated = values.dtype.kind == "M"
+    numbers = (
+        ((values - _EXCEL_EPOCH) / pd.Timedelta(days=1) if dated else values)
+        .astype(float)
+        .reset_index(drop=True)
+        .dropna()
+    )
+    if (numbers.abs() == math.inf).any() or (dated and (numbers < 61).any()):
+        return False
+    style = styles["date"] if dated else None
+    for row, number in zip(numbers.index + 1, numbers.tolist(), strict=True):
+        sheet.write_number(row, column, _Exact(number), style)
+    return True
+
+
 def _fill(sheet: Any, data: pd.DataFrame, styles: dict[str, Any]) -> None:
     sheet.freeze_panes(1, 0)
     for column, (name, values) in enumerate(data.items()):
         sheet.write_string(0, column, str(name), styles["head"])
         widest = max((len(cell) for cell in values.iloc[:200] if isinstance(cell, str)), default=0)
         sheet.set_column(column, column, min(max(len(str(name)), widest, 10) + 2, 60))
+        if values.dtype.kind in "fiM" and _numbers(sheet, column, values, styles):
+            continue
         for row, cell in enumerate(values.tolist(), 1):
             if (
                 cell is None

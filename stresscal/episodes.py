@@ -8,7 +8,7 @@ from typing import Self
 import pandas as pd
 from pydantic import model_validator
 
-from calibration.errors import InputError, located
+from calibration.errors import InputError, listing, located
 from calibration.findings import Finding, placed
 from calibration.validation import Strict
 from simulate.backtests.episodes import Episode, EpisodeBacktest, observe_episode, predict_episode
@@ -102,6 +102,9 @@ def run_episodes(context: Context, episodes: list[EpisodeSettings], done: Progre
         )
         what = f"The price impact is today's, because it cannot be calibrated to {settings.as_of:%Y-%m-%d}."
         notes = [Finding("episode-hindsight", "warning", what)] if hindsight else []
+        if unpredicted := sorted(set(happened.losses.index.get_level_values(0)) - set(table["group"])):
+            what = f"The system of that date has no {listing(unpredicted)}, so their losses are not compared."
+            notes.append(Finding("episode-partial", "warning", what))
         findings += placed([*happened.findings, *notes], f"episode '{settings.name}'")
     if any(parameter.source != "estimated" for parameter in done.parameters.parameters):
         what = "Presets and overrides have today's values in every episode, so they may hold hindsight."

@@ -181,7 +181,7 @@ def test_draws_chains_and_bootstraps_can_all_be_sent_and_resumed(tmp_path):
     def results():
         return [
             copula.simulate(9000, seed=1),
-            copula.bootstrap(10).intervals,
+            copula.bootstrap(20).intervals,
             joint_bootstrap(market=market, replications=3).draws,
             *(
                 fit_bma(returns["a"], returns[["b", "c"]], method=method, draws=4000).summary()

@@ -22,7 +22,7 @@ def example(cli, tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     cli("init", folder)
     study = folder / "study.toml"
-    text = study.read_text(encoding="utf-8").replace("draws = 20000", "draws = 500")
+    text = study.read_text(encoding="utf-8").replace("draws = 5000", "draws = 500")
     study.write_text(text.replace("2020-12-31, 2021-12-31, ", ""), encoding="utf-8")
     return folder
 

@@ -79,6 +79,7 @@ def test_the_stages_alone_give_the_same_numbers_on_any_number_of_workers(cli, st
     )
     tables = {path.name: path.read_bytes() for path in (tmp_path / "fit" / "tables").iterdir()}
     assert "stochastic_losses.csv" in tables
+    del tables["findings.csv"]  # the whole run has its backtests' too
     assert "credit_betas.csv" not in tables  # left by the first run in this folder
     assert [name for name, data in tables.items() if data != (results / "tables" / name).read_bytes()] == []
 

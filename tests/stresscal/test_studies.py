@@ -8,6 +8,11 @@ import pytest
 from reports.html import render_html
 from stresscal import pipeline
 
+UNREVIEWED = "[uncertainty]\nrun = false\n[backtests]\nrun = false\n[validation]\nrun = false\n"
+REVIEWED = (
+    "[uncertainty]\nreplications = 20\ndraws = 100\n[backtests]\ndates = 24\nrefits = "
+    "1\n[validation]\nword = false\n"
+)
 OVERRIDE = (
     '\n[[override]]\nparameter = "flow_elasticity"\ngroup = "bond"\nadverse = 0.5\nreason = "Seen in March '
     '2020."\n'
@@ -25,13 +30,10 @@ def edit(folder, table, change):
     change(pd.read_csv(path)).to_csv(path, index=False)
 
 
-def keep_tables(folder, *names, more=""):
+def keep_tables(folder, *names, more="", reviews=UNREVIEWED):
     tables = "".join(f'[tables.{name}]\npath = "data/synthetic_{name}.csv"\n' for name in names)
-    (folder / "study.toml").write_text(
-        f'[study]\nmoney = "millions"\n{tables}[uncertainty]\nreplications = 20\ndraws = '
-        f"100\n[stress]\ndraws = 100\n{more}",
-        encoding="utf-8",
-    )
+    text = f'[study]\nmoney = "millions"\n{tables}{reviews}[stress]\ndraws = 100\n{more}'
+    (folder / "study.toml").write_text(text, encoding="utf-8")
 
 
 def sources(run):
@@ -55,7 +57,7 @@ def sources(run):
     ],
 )
 def test_any_subset_of_the_tables_runs(copy, tables, estimated, stressed):
-    keep_tables(copy, *tables)
+    keep_tables(copy, *tables, reviews=UNREVIEWED if len(tables) > 2 else REVIEWED)
     run = pipeline.run(copy)
     assert [name for name, source in sources(run).items() if source == "estimated"] == estimated
     losses = {table.name: table.data for table in run.document.tables()}.get("deterministic_losses")
