@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 from pydantic import create_model
 
-from calibration.errors import InputError, Problems, suggest
+from calibration.errors import InputError, Problems, listing, suggest
+from calibration.findings import Finding
 from calibration.inputs.loading import load_table
 from calibration.inputs.text import decode, read_bytes
 from calibration.validation import validated
@@ -60,5 +61,12 @@ def open_study(path: Path, workers: int | None, problems: Problems, as_of: str |
                 source.model_copy(update={"money": source.money or study.study.money}) for source in sources
             ]
             tables[name] = load_table(SCHEMAS[name], with_money, path.parent, study.study.frequency)
+    if as_of is not None and (
+        undated := [name for name, table in tables.items() if "date" not in table.frame]
+    ):
+        what = f"These tables have no dates, so --as-of does not change them: {listing(undated)}."
+        findings.append(
+            Finding("undated-tables", "warning", what, "--as-of", "Check that they hold at that date.")
+        )
     date = None if study.study.as_of is None else pd.Timestamp(study.study.as_of) + pd.offsets.MonthEnd(0)
     return Context(study, path, hashlib.sha256(data).hexdigest(), tables, date, workers, tuple(findings))

@@ -2,77 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from calibration.parameters.innovations import Innovations
+from calibration.parameters.macro import Equation
 from calibration.parameters.parameter_set import ParameterSet
+from calibration.results import Sample
 
-Row = tuple[str, str, float | None]
+
+class Number(NamedTuple):
+    name: str
+    group: str
+    value: float | None
+    std_error: float | None = None
 
 
 def headline_numbers(parameters: ParameterSet) -> pd.DataFrame:
     """The parameters, then the main numbers of the stored models, by `name` and `group`."""
-    rows = [
-        {
-            "name": p.name,
-            "group": p.group or "",
-            "value": p.adverse,
-            "severely_adverse": p.severely_adverse,
-            "std_error": p.std_error,
-            "source": p.source,
-            "end": p.sample and p.sample.end,
-        }
+    rows: list[tuple[Any, ...]] = [
+        (
+            p.name,
+            p.group or "",
+            p.adverse,
+            p.std_error,
+            p.severely_adverse,
+            p.source,
+            p.sample and p.sample.end,
+        )
         for p in parameters.parameters
     ]
     law, copula, macro = parameters.innovations, parameters.copula, parameters.macro
-    models: list[tuple[Any, str, list[Row]]] = []
+    models: list[tuple[Sample | None, str, Iterable[Number]]] = []
     if law:
-        pairs = [(i, j) for i in range(len(law.fund_types)) for j in range(i)]
-        numbers: list[Row] = [("innovation_dof", "", law.dof)]
-        numbers += [
-            ("innovation_correlation", f"{law.fund_types[j]} / {law.fund_types[i]}", law.correlation[i][j])
-            for i, j in pairs
-        ]
-        for name, marginal in zip(law.fund_types, law.marginals, strict=True):
-            numbers += [
-                (f"innovation_tail_{field}", f"{name} / {side}", getattr(getattr(marginal, side), field))
-                for side in ("lower", "upper")
-                for field in ("threshold", "shape", "scale")
-            ]
-        models.append((law.sample, "estimated", numbers))
+        models.append((law.sample, "estimated", _innovations(law)))
     if copula:
-        numbers = [
-            (f"copula_{field}", "", getattr(copula, field))
-            for field in ("decay", "alpha", "beta", "dof", "asset_decay")
-        ]
-        models.append((copula.sample, copula.source, numbers))
+        fields = ("decay", "alpha", "beta", "dof", "asset_decay")
+        models.append(
+            (copula.sample, copula.source, [Number(f"copula_{f}", "", getattr(copula, f)) for f in fields])
+        )
     for kind, equations in (
         (("redemption", macro.redemptions), ("satellite", macro.satellites)) if macro else ()
     ):
-        for group, equation in equations.items():
-            numbers = [
-                (f"{kind}_coefficient_sum", f"{group} / {name}", sum(term.coefficients.values()))
-                for name, term in equation.regressors.items()
-            ]
-            models.append(
-                (
-                    equation.sample,
-                    "estimated",
-                    [(f"{kind}_persistence", group, sum(equation.own_lags)), *numbers],
-                )
-            )
+        # A panel's members share their slopes, which are then listed once.
+        shared = (
+            len(equations) > 1 and len({tuple(_slopes(kind, "", one)) for one in equations.values()}) == 1
+        )
+        listed = {"all": next(iter(equations.values()))} if shared else equations
+        models += [(one.sample, "estimated", _slopes(kind, group, one)) for group, one in listed.items()]
     for sample, source, numbers in models:
         rows += [
-            {"name": name, "group": group, "value": value, "source": source, "end": sample and sample.end}
-            for name, group, value in numbers
-            if value is not None
+            (*number, None, source, sample and sample.end) for number in numbers if number.value is not None
         ]
-    columns = ["name", "group", "value", "severely_adverse", "std_error", "source", "end"]
-    return pd.DataFrame(rows, columns=columns).astype(
-        dict.fromkeys(["value", "severely_adverse", "std_error"], float)
-    )
+    table = pd.DataFrame(rows, columns=[*Number._fields, "severely_adverse", "source", "end"])
+    return table.astype(dict.fromkeys(["value", "severely_adverse", "std_error"], float))
+
+
+def _innovations(law: Innovations) -> Iterator[Number]:
+    """The tails' errors are the asymptotic ones of maximum likelihood (Smith 1985)."""
+    yield Number("innovation_dof", "", law.dof)
+    for (i, first), (j, second) in itertools.combinations(enumerate(law.fund_types), 2):
+        yield Number("innovation_correlation", f"{first} / {second}", law.correlation[i][j])
+    for name, marginal in zip(law.fund_types, law.marginals, strict=True):
+        for side, tail in (("lower", marginal.lower), ("upper", marginal.upper)):
+            group, factor, count = f"{name} / {side}", abs(1 + tail.shape), max(tail.excesses, 1)
+            yield Number("innovation_tail_threshold", group, tail.threshold)
+            yield Number("innovation_tail_shape", group, tail.shape, factor / math.sqrt(count))
+            yield Number(
+                "innovation_tail_scale", group, tail.scale, tail.scale * math.sqrt(2 * factor / count)
+            )
+
+
+def _slopes(kind: str, group: str, equation: Equation) -> Iterator[Number]:
+    yield Number(f"{kind}_persistence", group, sum(equation.own_lags))
+    for name, term in equation.regressors.items():
+        yield Number(f"{kind}_coefficient_sum", f"{group} / {name}", sum(term.coefficients.values()))
 
 
 def stored_values(parameters: ParameterSet) -> pd.DataFrame:

@@ -48,16 +48,21 @@ def comparison_answer(comparison: Comparison, attribution: Attribution | None) -
     return (Text(" ".join(sentences)),)
 
 
+def _digits(value: float) -> str:
+    """A coefficient may be tiny only because of its variable's unit."""
+    return fixed(value, 7) if 0 < abs(value) < 0.001 else number(value)
+
+
 def change_view(changes: pd.DataFrame) -> pd.DataFrame:
     columns: Columns = {
         "name": ("Parameter", lambda name: KINDS[name].title if name in KINDS else plain(name)),
         "group": ("Group", str),
-        "old": ("Old", number),
-        "new": ("New", number),
-        "change": ("Change", number),
+        "old": ("Old", _digits),
+        "new": ("New", _digits),
+        "change": ("Change", _digits),
         "in_errors": ("In standard errors", partial(fixed, digits=1)),
         "cause": ("Cause", str),
-        "from_revisions": ("Due to revisions", number),
+        "from_revisions": ("Due to revisions", _digits),
     }
     return view(
         changes

@@ -123,6 +123,12 @@ def test_nothing_after_the_date_reaches_an_estimate(copy):
     assert pipeline.run(copy, "calibrate").parameters.parameters == before
 
 
+def test_another_date_on_the_command_line_names_the_tables_that_it_cannot_move(copy):
+    checked = pipeline.check(copy, "calibrate", as_of="2015-06")
+    assert checked.draft.as_of == "2015-06-30"
+    assert ["'true_values'" in f.what for f in checked.draft.findings if f.code == "undated-tables"] == [True]
+
+
 FAULTS = {
     "missing column": (
         lambda f: edit(f, "banks", lambda t: t.drop(columns="business_model")),
