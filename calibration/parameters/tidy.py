@@ -63,10 +63,12 @@ def headline_numbers(parameters: ParameterSet) -> pd.DataFrame:
 
 
 def _innovations(law: Innovations) -> Iterator[Number]:
-    """The tails' errors are the asymptotic ones of maximum likelihood (Smith 1985)."""
+    """The errors are asymptotic: a normal correlation's, and the tails' by Smith (1985)."""
     yield Number("innovation_dof", "", law.dof)
     for (i, first), (j, second) in itertools.combinations(enumerate(law.fund_types), 2):
-        yield Number("innovation_correlation", f"{first} / {second}", law.correlation[i][j])
+        rho = law.correlation[i][j]
+        error = (1 - rho**2) / math.sqrt(law.sample.observations) if law.sample else None
+        yield Number("innovation_correlation", f"{first} / {second}", rho, error)
     for name, marginal in zip(law.fund_types, law.marginals, strict=True):
         for side, tail in (("lower", marginal.lower), ("upper", marginal.upper)):
             group, factor, count = f"{name} / {side}", abs(1 + tail.shape), max(tail.excesses, 1)

@@ -121,7 +121,7 @@ def _accounting(exercise: Exercise) -> str:
     used = exercise.switches.accounting
     return (
         f"These figures use the {used} accounting, which {how[used]}. Under the {other}, funds lose "
-        f"{percent(table[other], 1)} instead of {percent(table[BASE], 1)}."
+        f"{percent(table[other])} instead of {percent(table[BASE])}."
     )
 
 
