@@ -19,6 +19,7 @@ from simulate.system.outcome import StressResult, stress_result
 from simulate.system.system import System
 
 LEAST_IN_TAIL = 10
+_MOST_VALUES = 250_000_000
 
 Values: TypeAlias = Mapping[str, float] | pd.Series
 
@@ -73,6 +74,9 @@ def stress_test(
             )
     returns = pd.DataFrame([centre], columns=model.funds.index)
     require_count("draws", draws)
+    if draws * (entities := len(model.banks) + len(model.funds)) > _MOST_VALUES:
+        what = f"{draws:,} draws for {entities:,} banks and fund types would not fit in memory."
+        raise InputError(what, where="draws", fix=f"Use at most {_MOST_VALUES // entities:,}.")
     if draws:
         returns = _innovations(parameters, model.funds.index, draws, seed, tail, findings) + centre
     if floored := int((returns < -1).sum().sum()):

@@ -147,6 +147,8 @@ def test_a_parameter_missing_for_all_turns_its_channel_off_and_for_some_is_refus
         stress_test(system, parameter_set(market_beta=betas, flow_elasticity={"bond": 0.1}))
     with pytest.raises(InputError, match="no innovations"):
         stress_test(system, PRESET, draws=1000)
+    with pytest.raises(InputError, match="would not fit in memory"):
+        stress_test(system, PRESET, draws=10**9)
 
 
 def test_banks_alone_take_the_shock_with_a_finding():
