@@ -13,6 +13,7 @@ from scipy import sparse
 from calibration.errors import InputError, Problems, listing, require_choice, require_count
 from calibration.findings import Finding
 from calibration.parameters.parameter_set import ParameterSet, StressLevel
+from simulate.arguments import require_between
 from simulate.banks.state import BANK
 from simulate.granular.books import Books, build_books, weighted
 from simulate.granular.defaults import DefaultLaw, default_law
@@ -22,7 +23,6 @@ from simulate.granular.rows import positions
 from simulate.granular.shocks import (
     GranularShock,
     fund_flows,
-    require_within,
     shocked_prices,
     stressed_exposures,
 )
@@ -46,9 +46,9 @@ class GranularRules:
     def __post_init__(self) -> None:
         require_choice("liquidation", self.liquidation, get_args(Liquidation))
         require_count("max_rounds", self.max_rounds, 1)
-        require_within("interbank_lgd", self.interbank_lgd, 0, 1)
-        require_within("bond_recovery", self.bond_recovery, 0, 1)
-        require_within("tolerance", self.tolerance, 1e-16, 1e-3)
+        require_between("interbank_lgd", self.interbank_lgd, 0, 1)
+        require_between("bond_recovery", self.bond_recovery, 0, 1)
+        require_between("tolerance", self.tolerance, 1e-16, 1e-3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +104,8 @@ def build_model(
     banks, funds, securities = system.banks, system.funds, system.securities
     problems = Problems()
     with problems.collect():
-        require_within("income_factor", shock.income_factor, -10, 10)
-        require_within("asset_correlation", shock.asset_correlation, 0, 1)
+        require_between("income_factor", shock.income_factor, -10, 10)
+        require_between("asset_correlation", shock.asset_correlation, 0, 1)
         law = default_law(system.firms, shock.assets, shock.asset_correlation, findings)
     with problems.collect():
         prices = shocked_prices(securities, shock, findings)

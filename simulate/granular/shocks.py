@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -14,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from calibration.errors import InputError, Problems, listing, suggest
 from calibration.findings import Finding
 from calibration.regressions.asset_processes import AssetFactors
+from simulate.arguments import require_between
 from simulate.granular.rows import AMOUNT, SHARE, Rows
 from simulate.granular.system import GranularSystem
 
@@ -35,16 +34,6 @@ class GranularShock:
     asset_correlation: float = 0.2  # of any two firms, if there are no `assets`
 
 
-def require_within(name: str, value: object, low: float, high: float) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not (low <= float(value) <= high and math.isfinite(value))
-    ):
-        span = f"from {low:g} " + (f"to {high:g}" if high < math.inf else "up")
-        raise InputError(f"{value!r} cannot be used.", where=name, fix=f"Give a number {span}.")
-
-
 def shocked_prices(securities: pd.DataFrame, shock: GranularShock, findings: list[Finding]) -> np.ndarray:
     """Every share moves with its country's index (eq. 7), and every bond likewise."""
     prices = np.ones(len(securities))
@@ -53,7 +42,7 @@ def shocked_prices(securities: pd.DataFrame, shock: GranularShock, findings: lis
         returns = dict(given) if isinstance(given, Mapping | pd.Series) else {EVERY: given}
         countries = securities["country"][own]
         for country, value in returns.items():
-            require_within(f"{name}, '{country}'", value, -1, 1)
+            require_between(f"{name}, '{country}'", value, -1, 1)
             if country != EVERY and not (countries == country).any():
                 raise InputError(
                     f"No {kind} has the country '{country}'.",
@@ -75,7 +64,7 @@ def fund_flows(funds: pd.DataFrame, flows: Mapping[str, float], findings: list[F
     """Each fund's flow: that of its type and country, or else of its type. NaN where there is neither."""
     flows, groups = dict(flows), fund_groups(funds)
     for group, value in flows.items():
-        require_within(f"flows, '{group}'", value, -1, 1)
+        require_between(f"flows, '{group}'", value, -1, 1)
         if not groups.eq(group).any(axis=None):
             raise InputError(
                 f"No fund is in the group '{group}'.",

@@ -13,6 +13,7 @@ from calibration.errors import InputError, listing, require_count, suggest
 from calibration.findings import Finding, Severity, ranked
 from calibration.parameters.parameter_set import ParameterSet, StressLevel
 from calibration.results import Result
+from simulate.arguments import require_between
 from simulate.banks.state import SOUND
 from simulate.granular import outcome
 from simulate.granular import state as s
@@ -20,7 +21,7 @@ from simulate.granular.applied import shock_table
 from simulate.granular.draws import run_draws
 from simulate.granular.liquidity import gaps
 from simulate.granular.model import GranularRules, Model, build_model
-from simulate.granular.shocks import GranularShock, require_within
+from simulate.granular.shocks import GranularShock
 from simulate.granular.similarity import portfolio_similarity, similar_pairs
 from simulate.granular.solvency import due_statuses
 from simulate.granular.system import GranularSystem
@@ -132,7 +133,7 @@ def granular_stress(
     """
     require_count("draws", draws, 2)
     require_count("seed", seed)
-    require_within("tail", tail, 1e-6, 0.5)
+    require_between("tail", tail, 1e-6, 0.5)
     rules, parameters = rules or GranularRules(), parameters or ParameterSet()
     findings = list(system.findings)
     observed = checked_flows(system, observed_flows or {})
@@ -194,7 +195,7 @@ def granular_stress(
 def checked_flows(system: GranularSystem, observed: Mapping[str, float]) -> pd.Series:
     types = system.funds["fund_type"].unique()
     for name, value in observed.items():
-        require_within(f"observed_flows, '{name}'", value, -1, 1)
+        require_between(f"observed_flows, '{name}'", value, -1, 1)
         if name not in types:
             raise InputError(
                 f"No fund has the type '{name}'.", where="observed_flows", fix=suggest(name, types)

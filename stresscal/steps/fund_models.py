@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import pandas as pd
 from pydantic import Field
 
 from calibration.errors import located
-from calibration.findings import placed
-from calibration.regressions.flows import PanelEstimator, fit_flow_performance, flow_samples
+from calibration.findings import Finding, placed
+from calibration.parameters.parameter_set import Parameter
+from calibration.regressions.flows import (
+    FlowPerformanceFit,
+    PanelEstimator,
+    fit_flow_performance,
+    flow_samples,
+)
 from calibration.regressions.fund_series import fund_series, has_flows
-from calibration.regressions.market_shocks import fit_market_shocks, shock_sample
+from calibration.regressions.market_shocks import MarketShockFit, fit_market_shocks, shock_sample
 from calibration.regressions.panel import Cluster
 from reports.sections.funds import flows_section, shocks_section
 from stresscal.context import Context
@@ -48,19 +55,7 @@ def plan_flows(context: Context, settings: Flows) -> Plan | None:
         with located(table.files):
             fit = fit_flow_performance(funds, **settings.model_dump(exclude={"estimate", "skip"}))
         findings = tuple(placed(fit.findings, "flows"))
-        parameters = tuple(
-            estimated(
-                "flow_elasticity",
-                name,
-                fit.elasticity[name],
-                std_error=fit.std_error[name],
-                method=regression.method,
-                sample=regression.sample,
-                details={"r_squared": regression.r_squared},
-                findings=findings,
-            )
-            for name, regression in fit.regressions.items()
-        )
+        parameters = _parameters("flow_elasticity", fit.elasticity, fit, findings)
         return Outcome(sections=(flows_section(fit),), findings=findings, parameters=parameters, result=fit)
 
     return Plan("Flow elasticities", run, tuple(("flow_elasticity", name) for name in with_flows))
@@ -85,19 +80,7 @@ def plan_market_shocks(context: Context, settings: MarketShocks) -> Plan | None:
         with located(files):
             fit = fit_market_shocks(returns, market, tail_fraction=settings.tail_fraction)
         findings = tuple(placed(fit.findings, "market shocks"))
-        parameters = tuple(
-            estimated(
-                "market_beta",
-                name,
-                fit.beta[name],
-                std_error=fit.std_error[name],
-                method=regression.method,
-                sample=regression.sample,
-                details={"r_squared": regression.r_squared},
-                findings=findings,
-            )
-            for name, regression in fit.regressions.items()
-        )
+        parameters = _parameters("market_beta", fit.beta, fit, findings)
         return Outcome(
             sections=(shocks_section(fit),),
             findings=findings,
@@ -107,6 +90,24 @@ def plan_market_shocks(context: Context, settings: MarketShocks) -> Plan | None:
         )
 
     return Plan("Market shocks", run, tuple(("market_beta", name) for name in returns.columns))
+
+
+def _parameters(
+    kind: str, slopes: pd.Series, fit: FlowPerformanceFit | MarketShockFit, findings: tuple[Finding, ...]
+) -> tuple[Parameter, ...]:
+    return tuple(
+        estimated(
+            kind,
+            name,
+            slopes[name],
+            std_error=fit.std_error[name],
+            method=regression.method,
+            sample=regression.sample,
+            details={"r_squared": regression.r_squared},
+            findings=findings,
+        )
+        for name, regression in fit.regressions.items()
+    )
 
 
 STEPS = (
